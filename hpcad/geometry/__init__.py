@@ -1,0 +1,1 @@
+"""Dual metrics as kernels of the coordinates; shape bases and mesh motion."""

@@ -1,0 +1,1 @@
+"""Meshes: topology and coordinates, whole and partitioned."""

@@ -1,0 +1,104 @@
+"""Cut a mesh into one part per rank, each numbered for the cache and for ILU."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+from hpcad.arrays import Array, Indices
+from hpcad.mesh.cells import KINDS
+from hpcad.mesh.mesh import Connectivity, Mesh
+
+
+@dataclass(frozen=True)
+class Part:
+    """One rank's nodes, every cell and face that touches them, and those cells' other nodes.
+
+    Nodes are numbered locally: the owned ones first, then the ghosts by owner.
+    """
+
+    total_nodes: int
+    owned: int
+    node_ids: Indices  # each local node's number in the whole mesh
+    coordinates: Array
+    cells: Connectivity  # every kind in the whole mesh, so that all ranks build one program
+    markers: dict[str, Connectivity]
+    ghost_owner: Indices
+    ghost_row: Indices  # each ghost's local number on its owner
+
+
+def cell_edges(kind: str, cells: Indices) -> tuple[Indices, Indices]:
+    """The two ends of every edge of every cell, each (cells, edges per cell)."""
+    first, second = zip(*KINDS[kind].edges, strict=True)
+    return cells[:, first], cells[:, second]
+
+
+def node_graph(nodes: int, cells: Connectivity) -> sp.csr_matrix:
+    """The symmetric adjacency matrix of the edges."""
+    graph = sp.csr_matrix((nodes, nodes), dtype=bool)
+    for kind, block in cells.items():
+        i, j = (end.ravel() for end in cell_edges(kind, block.astype(np.int32)))
+        graph = graph + sp.csr_matrix((np.ones(len(i), bool), (i, j)), shape=graph.shape)
+    return (graph + graph.T).tocsr()
+
+
+def assign_owners(graph: sp.csr_matrix, ranks: int) -> Indices:
+    """The rank of each node, by METIS."""
+    nodes = graph.shape[0]
+    if ranks == 1 or nodes < 4 * ranks:  # METIS fails on parts of a node or two
+        return np.arange(nodes) * ranks // max(nodes, ranks)
+    import pymetis
+
+    adjacency = pymetis.CSRAdjacency(graph.indptr.astype(np.int64), graph.indices.astype(np.int64))
+    return np.asarray(pymetis.part_graph(ranks, adjacency=adjacency)[1])
+
+
+def split(mesh: Mesh, ranks: int) -> Iterator[Part]:
+    """The parts in rank order, made one at a time so that only one is in memory."""
+    nodes = len(mesh.coordinates)
+    graph = node_graph(nodes, mesh.cells)
+    owner = assign_owners(graph, ranks)
+    # One ordering of the whole mesh, so that every part sweeps in the same direction.
+    order = reverse_cuthill_mckee(graph, symmetric_mode=True)
+    del graph
+    order = order[np.argsort(owner[order], kind="stable")]
+    position = np.argsort(order)
+    starts = np.searchsorted(owner[order], np.arange(ranks + 1))
+    blocks = [mesh.cells, *mesh.markers.values()]
+    holders = [{kind: _holders(owner[c], ranks) for kind, c in b.items()} for b in blocks]
+    local = np.empty(nodes, np.int32)
+    for rank in range(ranks):
+        touching = [
+            {kind: cells[held[kind][rank].indices] for kind, cells in block.items()}
+            for block, held in zip(blocks, holders, strict=True)
+        ]
+        seen = np.concatenate([cells.ravel() for cells in touching[0].values()])
+        ghosts = order[np.unique(position[seen[owner[seen] != rank]])]
+        ids = np.concatenate([order[starts[rank] : starts[rank + 1]], ghosts])
+        local[ids] = np.arange(len(ids))
+        cells, *markers = (
+            {kind: _by_lowest_node(local[c]) for kind, c in block.items()} for block in touching
+        )
+        yield Part(
+            total_nodes=nodes,
+            owned=len(ids) - len(ghosts),
+            node_ids=ids.astype(np.int64),
+            coordinates=mesh.coordinates[ids],
+            cells=cells,
+            markers=dict(zip(mesh.markers, markers, strict=True)),
+            ghost_owner=owner[ghosts],
+            ghost_row=position[ghosts] - starts[owner[ghosts]],
+        )
+
+
+def _holders(owners: Indices, ranks: int) -> sp.csr_matrix:
+    """Row r lists the cells with a vertex on rank r."""
+    count, vertices = owners.shape
+    cell = np.repeat(np.arange(count, dtype=np.int32), vertices)
+    return sp.csr_matrix((np.ones(owners.size, bool), (owners.ravel(), cell)), (ranks, count))
+
+
+def _by_lowest_node(cells: Indices) -> Indices:
+    return cells[np.argsort(cells.min(axis=1), kind="stable")]

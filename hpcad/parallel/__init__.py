@@ -1,0 +1,1 @@
+"""Communicators, halos, collective errors and clean stops."""

@@ -1,0 +1,61 @@
+"""Work that may fail on some ranks only, turned into an error on all of them."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TypeVar, cast
+
+import numpy as np
+from mpi4py import MPI
+from numpy.typing import ArrayLike
+
+from hpcad.arrays import Array
+from hpcad.errors import HpcadError
+
+Comm = MPI.Intracomm
+T = TypeVar("T")
+
+
+def idle_barrier(comm: Comm) -> None:
+    """Wait for every rank without spinning, which would slow those that share a core."""
+    request, pause = comm.Ibarrier(), 1e-5
+    while not request.Test():
+        time.sleep(pause)
+        pause = min(1.2 * pause, 0.02)
+
+
+@contextmanager
+def shared_errors(comm: Comm) -> Iterator[None]:
+    """If the block raises an HpcadError on any rank, raise the lowest rank's on all.
+
+    The block must not communicate after a point at which only some ranks can fail.
+    """
+    failure: HpcadError | None = None
+    try:
+        yield
+    except HpcadError as error:
+        if comm.size == 1:
+            raise
+        failure = error
+    if comm.size > 1:
+        idle_barrier(comm)
+        first = comm.allreduce(comm.size if failure is None else comm.rank, op=MPI.MIN)
+        if first < comm.size:
+            raise comm.bcast(failure, root=first) from None
+
+
+def on_root(comm: Comm, work: Callable[[], T], *, share: bool = True) -> T:
+    """Run `work` on rank 0 alone. All ranks get its error; they get its result if `share`."""
+    result = None
+    with shared_errors(comm):
+        if comm.rank == 0:
+            result = work()
+    return cast(T, comm.bcast(result) if share and comm.size > 1 else result)
+
+
+def total(comm: Comm, values: ArrayLike, op: MPI.Op = MPI.SUM) -> Array:
+    """The sum over ranks (or another reduction), in double precision, on every rank."""
+    result = np.array(values, dtype=np.float64, order="C")
+    if comm.size > 1:
+        comm.Allreduce(MPI.IN_PLACE, result, op=op)
+    return result
