@@ -1,0 +1,1 @@
+"""One parser for each mesh format. They return meshes as filed, which `check` then judges."""
