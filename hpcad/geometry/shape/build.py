@@ -1,0 +1,98 @@
+"""Turn the `[shape]` table into a mesh's shape controls."""
+
+import hashlib
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from hpcad.arrays import Array
+from hpcad.errors import InputError
+from hpcad.geometry.shape.basis import Basis
+from hpcad.geometry.shape.ffd import ffd_basis
+from hpcad.geometry.shape.modes import ModesBasis, ModesFile
+from hpcad.geometry.shape.motion import VolumeMotion
+from hpcad.geometry.shape.points import points_basis
+from hpcad.geometry.shape.sections import section_basis
+from hpcad.geometry.shape.settings import ShapeSettings
+from hpcad.geometry.shape.shape import Shape
+from hpcad.geometry.shape.surface import Surface, Surroundings
+from hpcad.mesh.domain import Domain
+from hpcad.mesh.mesh import FfdBox
+from hpcad.parallel.collective import on_root, shared_errors
+
+
+def build_shape(
+    settings: ShapeSettings,
+    domain: Domain,
+    boundaries: Mapping[str, str],
+    ffd_boxes: Sequence[FfdBox] = (),
+    used_in_file: Array | None = None,
+) -> Shape:
+    """Collective, with the same arguments on all ranks. The shape at its values is checked.
+
+    `boundaries` gives each marker's kind; the last two arguments are the `Mesh`'s.
+    """
+    kinds = {_marker(name, domain, "boundaries"): kind for name, kind in boundaries.items()}
+    named = {_marker(name, domain, "shape.marker") for name in settings.markers}
+    markers = sorted(named or (name for name, kind in kinds.items() if kind == "wall"))
+    surface = Surface.gather(domain, markers)
+    motion = VolumeMotion(domain, surface, Surroundings.gather(domain, kinds, markers))
+    volume_basis = None
+    if settings.file is None:
+        basis = _surface_basis(settings, motion, ffd_boxes)
+        source = repr([box.points.tolist() for box in ffd_boxes if settings.basis == "ffd"])
+    else:
+        with shared_errors(domain.comm):
+            file = ModesFile(settings.file, domain.total_nodes, domain.dimension, used_in_file)
+            volume_basis = ModesBasis(file, domain.node_ids)
+            volume_basis.validate()
+            basis = ModesBasis(file, surface.node_ids)
+        source = on_root(domain.comm, file.digest)
+    definition = replace(settings, values=(), marker=tuple(markers), count=basis.count)
+    keys = {key: value for key, value in vars(definition).items() if key != "file"}
+    digest = hashlib.sha256(f"{keys}{sorted(kinds.items())}{source}".encode()).hexdigest()
+    shape = Shape(motion, basis, _values(settings, basis.count), digest, volume_basis)
+    shape.check()
+    return shape
+
+
+def _marker(name: str, domain: Domain, key: str) -> str:
+    """The mesh's spelling of a marker's name."""
+    markers = list(domain.part.markers)
+    matches = [name] if name in markers else [m for m in markers if m.casefold() == name.casefold()]
+    if len(matches) != 1:
+        raise InputError(
+            f"{key} names {name!r}, which is no marker of the mesh: "
+            f"use {', '.join(map(repr, markers))}."
+        )
+    return matches[0]
+
+
+def _surface_basis(settings: ShapeSettings, motion: VolumeMotion, boxes: Sequence[FfdBox]) -> Basis:
+    if not len(motion.surface):
+        raise InputError("There is no wall to shape: set shape.marker to a marker that has faces.")
+    if motion.pinned.all():
+        raise InputError(
+            "Every node of the design surface lies on another boundary, so none can move. "
+            "Add the neighbouring markers to shape.marker, or refine the mesh."
+        )
+    if settings.basis == "ffd":
+        return ffd_basis(settings, motion, boxes)
+    if settings.basis == "points":
+        return points_basis(settings.count, motion)
+    return section_basis(settings, motion)
+
+
+def _values(settings: ShapeSettings, count: int) -> Array:
+    if settings.count not in (None, count):
+        raise InputError(
+            f"shape.count is {settings.count}, but the other keys of the shape table give {count} "
+            "controls. Remove shape.count, or make them agree."
+        )
+    if len(settings.values) not in (0, count):
+        raise InputError(
+            f"shape.values has {len(settings.values)} numbers, but the shape has {count} controls. "
+            "Give one for each, or remove it for zeros."
+        )
+    return np.array(settings.values, np.float64) if len(settings.values) else np.zeros(count)

@@ -1,0 +1,121 @@
+"""Free-form deformation: the controls move the points of a lattice that carries the surface."""
+
+from collections.abc import Sequence
+from functools import partial, reduce
+
+import numpy as np
+import scipy.sparse as sp
+
+from hpcad.arrays import Array
+from hpcad.errors import InputError
+from hpcad.geometry.shape.basis import ProductBasis
+from hpcad.geometry.shape.functions import halvings, spanwise_share
+from hpcad.geometry.shape.lattice import Lattice
+from hpcad.geometry.shape.motion import VolumeMotion
+from hpcad.geometry.shape.planform import Planform
+from hpcad.geometry.shape.settings import AXES, ShapeSettings
+from hpcad.mesh.mesh import FfdBox
+
+_DEFAULT_PER_LAYER = {2: 8, 3: 24}
+
+
+def ffd_basis(
+    settings: ShapeSettings, motion: VolumeMotion, boxes: Sequence[FfdBox]
+) -> ProductBasis:
+    """Without `moves`, controls run through the lattice, its last index fastest, then the axes."""
+    surface = motion.surface
+    box = _chosen_box(settings, boxes)
+    if box is None:
+        lattice = Lattice.fitted(_sizes(settings, motion), motion)
+    else:
+        lattice = Lattice.of_box(box, surface.coordinates)
+    first, *others = (f(t) for f, t in zip(lattice.families, lattice.parameters.T, strict=True))
+    first = first * lattice.inside[:, None]
+    second = reduce(lambda a, b: (a[:, :, None] * b[:, None]).reshape(len(a), -1), others)
+    if settings.moves:
+        return ProductBasis(first, second, _listed_moves(settings.moves, lattice.sizes))
+    directions = _directions(settings, lattice.up)
+    moves = sp.kron(sp.identity(int(np.prod(lattice.sizes))), directions, format="csr")
+    return ProductBasis(first, second, moves, partial(_coarse_levels, lattice, directions.shape[1]))
+
+
+def _chosen_box(settings: ShapeSettings, boxes: Sequence[FfdBox]) -> FfdBox | None:
+    """The named box; or the mesh's own, if nothing asks for a fitted lattice."""
+    names = ", ".join(repr(box.name) for box in boxes)
+    if settings.box is not None:
+        for normalise in (str, str.lower):
+            for box in boxes:
+                if normalise(box.name) == normalise(settings.box):
+                    return box
+        remedy = f"use one of {names}" if boxes else "it has none, so use shape.lattice instead"
+        raise InputError(f"The mesh has no FFD box {settings.box!r}: {remedy}.")
+    if not boxes or settings.lattice or (settings.count and not settings.moves):
+        return None
+    if len(boxes) > 1:
+        raise InputError(f"The mesh has several FFD boxes: set shape.box to one of {names}.")
+    return boxes[0]
+
+
+def _sizes(settings: ShapeSettings, motion: VolumeMotion) -> tuple[int, ...]:
+    """The given lattice, or one with exactly the number of controls asked for."""
+    dimension = motion.surface.dimension
+    if settings.lattice:
+        if len(settings.lattice) != dimension:
+            raise InputError(
+                f"shape.lattice is {list(settings.lattice)}, but the mesh is {dimension}D: "
+                f"give {dimension} numbers."
+            )
+        return tuple(settings.lattice)
+    if settings.moves:
+        raise InputError("shape.moves needs a lattice to move: set shape.lattice or shape.box.")
+    count, axes = settings.count or len(settings.values), len(settings.directions) or 1
+    if count % axes:
+        raise InputError(
+            f"{count} shape controls cannot be shared among {axes} shape.directions: "
+            f"make shape.count a multiple of {axes}."
+        )
+    # A single wall has no thickness to control, and a second layer would nearly repeat the first.
+    two_sided = len(Planform.of(motion.surface, motion.surroundings).sides) > 1
+    points = count // axes or _DEFAULT_PER_LAYER[dimension] * (1 + two_sided)
+    layers = next((n for n in (2, 3) if two_sided and points % n == 0), 1)
+    if dimension == 2:
+        return points // layers, layers
+    stations = spanwise_share(points // layers, 1.5)
+    return points // layers // stations, stations, layers
+
+
+def _directions(settings: ShapeSettings, up: Array) -> Array:
+    """(dimension, directions): the unit vectors along which each lattice point moves."""
+    if not settings.directions:
+        return up[:, None]
+    if len(up) == 2 and "z" in settings.directions:
+        raise InputError('shape.directions has "z", but the mesh is 2D: use "x" and "y".')
+    return np.eye(len(up))[:, [AXES.index(name) for name in settings.directions]]
+
+
+def _listed_moves(rows: Sequence[Sequence[float]], sizes: tuple[int, ...]) -> sp.csr_matrix:
+    dimension = len(sizes)
+    moves = sp.lil_matrix((int(np.prod(sizes)) * dimension, len(rows)))
+    for control, row in enumerate(rows):
+        if not row or len(row) % (2 * dimension):
+            form = "[i, j, dx, dy]" if dimension == 2 else "[i, j, k, dx, dy, dz]"
+            raise InputError(f"shape.moves holds {list(row)}: in {dimension}D each row is {form}.")
+        for index, vector in np.reshape(row, (-1, 2, dimension)):
+            if (index % 1).any() or (index < 0).any() or (index >= sizes).any():
+                raise InputError(
+                    f"shape.moves holds {list(row)}, which names no point of the lattice: its "
+                    f"indices are whole numbers from 0 to {[size - 1 for size in sizes]}."
+                )
+            point = int(np.ravel_multi_index(tuple(index.astype(int)), sizes))
+            for axis, amount in enumerate(vector):
+                moves[point * dimension + axis, control] += amount
+    return moves.tocsr()
+
+
+def _coarse_levels(lattice: Lattice, directions: int) -> list[sp.csr_matrix]:
+    """Lattices of lower degree, which degree elevation embeds exactly."""
+    levels = []
+    for sizes in halvings(list(lattice.sizes)):
+        factors = [f.elevation(size) for f, size in zip(lattice.families, sizes, strict=True)]
+        levels.append(sp.csr_matrix(reduce(sp.kron, factors, sp.identity(1))))
+    return [sp.kron(level, sp.identity(directions), format="csr") for level in levels]

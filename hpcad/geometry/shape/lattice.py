@@ -1,0 +1,113 @@
+"""Free-form deformation lattices, and where the design surface lies in them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpcad.arrays import Array
+from hpcad.errors import InputError
+from hpcad.geometry.shape.functions import Bernstein
+from hpcad.geometry.shape.motion import VolumeMotion
+from hpcad.geometry.shape.planform import fraction, pinned_ends, section_bounds, wing_axes
+from hpcad.mesh.mesh import FfdBox
+
+_ON_FACE = 1e-6  # how far outside a box, as a fraction of it, a node still counts as inside
+
+
+@dataclass(frozen=True)
+class Lattice:
+    """The blending functions along each direction, and each surface node's parameters."""
+
+    families: tuple[Bernstein, ...]
+    parameters: Array  # (nodes, dimension), in [0, 1]
+    inside: Array  # nodes outside the lattice do not move
+    up: Array  # the direction in which its points move unless told otherwise
+
+    @property
+    def sizes(self) -> tuple[int, ...]:
+        return tuple(family.count for family in self.families)
+
+    @classmethod
+    def fitted(cls, sizes: tuple[int, ...], motion: VolumeMotion) -> "Lattice":
+        """The lattice around the surface, with the sweep, taper and dihedral of a wing.
+
+        Where a fixed boundary holds an end of the surface, the lattice gets a further plane of
+        points there, which stay put, so that the surface leaves that boundary smoothly.
+        """
+        surface = motion.surface
+        axes = wing_axes(surface, motion.surroundings)
+        points = surface.coordinates @ axes.T
+        stations, low, high = section_bounds(points, surface.edges)
+        parameters = np.empty(points.shape)
+        for axis in (0, -1):
+            start = _supporting_line(stations, low[:, axis], points[:, 1], points[:, axis])
+            end = -_supporting_line(stations, -high[:, axis], points[:, 1], -points[:, axis])
+            # A pointed tip or a flat wall would leave the lattice no extent.
+            padding = np.maximum(1e-3 * np.ptp(points, axis=0).max() - (end - start), 0) / 2
+            parameters[:, axis] = fraction(points[:, axis], start - padding, end + padding)
+        chord = parameters[:, 0]
+        if surface.dimension == 2:
+            ends = [pinned_ends(chord, None, motion.pinned)]
+        else:
+            span = parameters[:, 1] = fraction(points[:, 1], stations[0], stations[-1])
+            ends = [pinned_ends(a, b, motion.pinned) for a, b in ((chord, span), (span, chord))]
+        families = tuple(map(Bernstein, sizes, [*ends, (False, False)]))
+        return cls(families, parameters, np.ones(len(points), bool), axes[-1])
+
+    @classmethod
+    def of_box(cls, box: FfdBox, points: Array) -> "Lattice":
+        """A box from a mesh file, of any shape."""
+        if box.blending.lower() != "bezier":
+            raise InputError(
+                f"FFD box {box.name!r} has {box.blending} blending, and only Bézier blending is "
+                "supported. Define the box again with it, or use shape.lattice."
+            )
+        parameters = _invert(box.points, points)
+        size = np.ptp(box.points.reshape(-1, points.shape[1]), axis=0).max()
+        inside = np.abs(_position(box.points, parameters) - points).max(axis=1) <= _ON_FACE * size
+        if not inside.any():
+            raise InputError(
+                f"FFD box {box.name!r} holds no node of the design surface. "
+                "Set shape.marker to a marker inside it, or choose another shape.box."
+            )
+        families = tuple(Bernstein(size) for size in box.points.shape[:-1])
+        return cls(families, parameters, inside, np.eye(points.shape[1])[-1])
+
+
+def _supporting_line(stations: Array, bounds: Array, spans: Array, values: Array) -> Array:
+    """At each node's span, a line that follows the sections' bounds and has no node below it."""
+    slope = np.polyfit(stations - stations.mean(), bounds, 1)[0] if len(stations) > 1 else 0.0
+    return np.asarray(slope * spans + (values - slope * spans).min())
+
+
+def _position(net: Array, parameters: Array) -> Array:
+    """The points of a Bézier volume with the control net (i, j, [k], dimension)."""
+    first, *others = (Bernstein(n)(t) for n, t in zip(net.shape, parameters.T, strict=False))
+    result = np.tensordot(first, net, 1)
+    for values in others:
+        result = np.einsum("pi,pi...->p...", values, result)
+    return result
+
+
+def _invert(net: Array, points: Array) -> Array:
+    """Parameters in [0, 1] that map to the points, by Newton's method; for those inside the box."""
+    from scipy.spatial import cKDTree
+
+    dimension = points.shape[1]
+    grid = np.meshgrid(*[np.linspace(0.02, 0.98, 13)] * dimension)
+    samples = np.stack(grid, axis=-1).reshape(-1, dimension)
+    parameters = samples[cKDTree(_position(net, samples)).query(points)[1]]
+    # The tangents of a Bézier volume are Bézier volumes of its net's differences.
+    hodographs = [(net.shape[axis] - 1) * np.diff(net, axis=axis) for axis in range(dimension)]
+    active = np.arange(len(points))
+    for _ in range(40):
+        guess = parameters[active]
+        tangents = np.stack([_position(h, guess) for h in hodographs], axis=-1)
+        regular = np.linalg.det(tangents) != 0  # a box may collapse along an edge
+        tangents[~regular] = np.eye(dimension)
+        step = np.linalg.solve(tangents, (points[active] - _position(net, guess))[..., None])
+        parameters[active] = np.clip(guess + np.clip(step[..., 0], -0.25, 0.25), 0, 1)
+        active = active[np.abs(parameters[active] - guess).max(axis=1) > 1e-13]
+        if not len(active):
+            break
+    return np.asarray(parameters)

@@ -1,0 +1,115 @@
+"""The surface points as controls, each along its normal, and their coarsening by agglomeration."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import scipy.sparse as sp
+
+from hpcad.arrays import Array, Indices
+from hpcad.errors import InputError
+from hpcad.geometry.shape.basis import MatrixBasis
+from hpcad.geometry.shape.motion import VolumeMotion
+from hpcad.geometry.shape.surface import unit
+
+_COARSEST = 4  # controls, below which no further level is made
+
+
+@dataclass(frozen=True)
+class _Level:
+    """Controls as a graph. `anchors` counts each one's neighbours that are held at zero."""
+
+    graph: sp.csr_matrix
+    anchors: Array
+    sizes: Array  # the surface nodes that each control stands for
+    sharp: (
+        Array  # on a knife edge: a smooth field there would push the two sides through each other
+    )
+
+    def __len__(self) -> int:
+        return len(self.sizes)
+
+    def restricted(self, kept: Array) -> "_Level":
+        """The same level with only some controls, the others being held at zero."""
+        anchors = self.anchors + self.graph @ ~kept
+        return _Level(self.graph[kept][:, kept], anchors[kept], self.sizes[kept], self.sharp[kept])
+
+    def coarsened(self, target: int) -> tuple["_Level", sp.csr_matrix]:
+        """A level of `target` controls, or as near as merging gets, and its prolongation."""
+        level, prolongation = self, sp.identity(len(self), format="csr")
+        if self.sharp.any() and (~self.sharp).sum() >= target:
+            level, prolongation = self.restricted(~self.sharp), prolongation[:, ~self.sharp]
+        while len(level) > target:
+            label = _pair_up(level.graph, level.sizes, len(level) - target)
+            if label.max() + 1 == len(level):
+                break
+            groups = sp.csr_matrix((np.ones(len(label)), (np.arange(len(label)), label)))
+            prolongation = prolongation @ level._smoothed(groups)
+            links = groups.T @ level.graph @ groups
+            links = (links - sp.diags(links.diagonal())).tocsr() > 0
+            anchors, sizes = np.minimum(groups.T @ level.anchors, 1), groups.T @ level.sizes
+            level = _Level(links.astype(float), anchors, sizes, np.zeros(len(sizes), bool))
+        return level, prolongation
+
+    def _smoothed(self, steps: sp.csr_matrix) -> sp.csr_matrix:
+        """One sweep of averaging, which on a curve turns the steps into quadratic splines."""
+        degree = self.graph @ np.ones(len(self)) + self.anchors
+        mean = sp.diags(1 / np.maximum(degree, 1)) @ self.graph + sp.diags(1.0 * (degree == 0))
+        return (steps + mean @ steps) / 2
+
+
+def points_basis(count: int | None, motion: VolumeMotion) -> MatrixBasis:
+    """One control per node that can move, in the mesh's order; or `count` smooth groups of them."""
+    surface = motion.surface
+    normals = motion.constrain(surface.normals[:, :, None])[:, :, 0]
+    free = np.linalg.norm(normals, axis=1) > 1e-6
+    nodes = len(surface)
+    level = _Level(surface.graph, np.zeros(nodes), np.ones(nodes), surface.sharp).restricted(free)
+    columns = np.repeat(np.arange(nodes), surface.dimension)
+    matrix = sp.csr_matrix((unit(normals).ravel(), (np.arange(len(columns)), columns)))[:, free]
+    if count is not None and count > len(level):
+        raise InputError(
+            f"shape.count is {count}, but the design surface has only {len(level)} points that "
+            "can move. Lower it, or remove it to control them all."
+        )
+    if count is not None and count < len(level):
+        level, prolongation = level.coarsened(count)
+        if len(level) > count:
+            raise InputError(
+                f"shape.count is {count}, but the design surface has {len(level)} separate "
+                "pieces. Give at least one control to each."
+            )
+        matrix = matrix @ prolongation
+    return MatrixBasis(matrix, surface.dimension, partial(_coarse_levels, level, surface.dimension))
+
+
+def _coarse_levels(level: _Level, dimension: int) -> list[sp.csr_matrix]:
+    """Each level has twice the spacing of the one before."""
+    levels, to_finest = [], sp.identity(len(level), format="csr")
+    while (target := len(level) // 2 ** (dimension - 1)) >= _COARSEST:
+        coarse, prolongation = level.coarsened(target)
+        if len(coarse) == len(level):
+            break
+        level, to_finest = coarse, to_finest @ prolongation
+        levels.append(to_finest)
+    return levels
+
+
+def _pair_up(graph: sp.csr_matrix, sizes: Array, most: int) -> Indices:
+    """Group labels after at most `most` merges of neighbours, the smallest first."""
+    starts, neighbours, size = graph.indptr.tolist(), graph.indices.tolist(), sizes.tolist()
+    order = np.argsort(sizes, kind="stable").tolist()
+    merged, pairs = [False] * len(size), []
+    for node in order:
+        alone = [n for n in neighbours[starts[node] : starts[node + 1]] if not merged[n]]
+        if alone and not merged[node]:
+            partner = min(alone, key=lambda n: (size[n], n))
+            merged[node] = merged[partner] = True
+            pairs.append((node, partner))
+    label = np.arange(len(size))
+    if pairs:
+        # If only some are needed, take the smallest, and among equals spread them evenly.
+        spread = np.arange(len(pairs)) * (np.sqrt(5) - 1) / 2 % 1
+        chosen = np.array(pairs)[np.lexsort((spread, sizes[np.array(pairs)].sum(axis=1)))[:most]]
+        label[chosen.max(axis=1)] = chosen.min(axis=1)
+    return np.unique(label, return_inverse=True)[1]

@@ -1,0 +1,107 @@
+"""Bases that reshape the sections of a surface: Hicks–Henne, Bézier and orthonormal functions.
+
+Each control raises one side into the fluid by a function of the local chord fraction; in 3D, times
+a Bernstein polynomial of the span. Controls run side by side, then along the chord, then the span.
+"""
+
+from functools import partial
+
+import numpy as np
+import scipy.sparse as sp
+
+from hpcad.arrays import Array
+from hpcad.errors import InputError
+from hpcad.geometry.shape import functions
+from hpcad.geometry.shape.basis import ProductBasis
+from hpcad.geometry.shape.functions import Bernstein
+from hpcad.geometry.shape.motion import VolumeMotion
+from hpcad.geometry.shape.planform import Planform, Side, pinned_ends
+from hpcad.geometry.shape.settings import ShapeSettings
+
+_DEFAULT_PER_SIDE, _DEFAULT_STATIONS = 8, 3
+_BOTH_ENDS = (True, True)
+
+
+def section_basis(settings: ShapeSettings, motion: VolumeMotion) -> ProductBasis:
+    """The basis that `settings.basis` names."""
+    planform = Planform.of(motion.surface, motion.surroundings)
+    sides = len(planform.sides)
+    per_section, stations = _counts(settings, sides, motion.surface.dimension)
+    spanwise = Bernstein(stations)
+    if motion.surface.dimension == 3:
+        spanwise = Bernstein(stations, pinned_ends(planform.span, planform.chord, motion.pinned))
+    moves = sp.kron(sp.identity(per_section * stations), planform.up[:, None], format="csr")
+    if settings.bumps:
+        return ProductBasis(_listed_bumps(settings, planform), spanwise(planform.span), moves)
+    # The later sides, so the upper one of an aerofoil, take what does not divide evenly.
+    sizes = [(per_section + number) // sides for number in range(sides)]
+    chordwise = [
+        side.sign * side.weights[:, None] * _family(settings, side, planform.chord, size)
+        for side, size in zip(planform.sides, sizes, strict=True)
+        if size
+    ]
+    coarsen = partial(_coarse_levels, settings.basis, [size for size in sizes if size], spanwise)
+    return ProductBasis(np.hstack(chordwise), spanwise(planform.span), moves, coarsen)
+
+
+def _counts(settings: ShapeSettings, sides: int, dimension: int) -> tuple[int, int]:
+    """The number of functions around a section, and along the span."""
+    count, stations = settings.count or len(settings.values), settings.stations
+    if dimension == 2:
+        if stations not in (None, 1):
+            raise InputError("shape.stations counts functions along the span: remove it in 2D.")
+        stations = 1
+    if settings.bumps:
+        return len(settings.bumps), stations or max(1, count // len(settings.bumps))
+    if not count:
+        return _DEFAULT_PER_SIDE * sides, stations or _DEFAULT_STATIONS
+    if stations is None:
+        stations = functions.spanwise_share(count // sides, 2) if count % sides == 0 else 1
+    if count % stations:
+        raise InputError(
+            f"{count} shape controls cannot be shared among shape.stations = {stations}: "
+            "make shape.count a multiple of it."
+        )
+    return count // stations, stations
+
+
+def _family(settings: ShapeSettings, side: Side, chord: Array, size: int) -> Array:
+    if settings.basis == "hicks_henne":
+        return functions.hicks_henne(chord, np.arange(1, size + 1) / (size + 1), settings.exponent)
+    if settings.basis == "orthonormal":
+        return functions.orthonormal(chord, size)
+    # x = t² is the Bézier curve with a vertical tangent at its start, as a round nose has.
+    return Bernstein(size, _BOTH_ENDS)(np.sqrt(chord) if side.round_nose else chord)
+
+
+def _listed_bumps(settings: ShapeSettings, planform: Planform) -> Array:
+    columns = []
+    for name, peak in settings.bumps:
+        matches = [side for side in planform.sides if side.name == name]
+        if not matches:
+            raise InputError(
+                f"shape.bumps names the {name} side, but the design surface has only "
+                f"{planform.sides[0].name!r}. An upper side is one with the fluid above it."
+            )
+        if len(matches) > 1:
+            raise InputError(
+                f"shape.bumps is ambiguous: the design surface has {len(matches)} separate {name} "
+                "sides. Set shape.marker to one body, or use shape.count."
+            )
+        bump = functions.hicks_henne(planform.chord, [peak], settings.exponent)[:, 0]
+        columns.append(matches[0].sign * matches[0].weights * bump)
+    return np.column_stack(columns)
+
+
+def _coarse_levels(basis: str, sizes: list[int], spanwise: Bernstein) -> list[sp.csr_matrix]:
+    """Lower degrees for Bézier curves, and the leading ones of the orthonormal functions."""
+    if basis == "hicks_henne":
+        return []
+    levels = []
+    for *coarse, stations in functions.halvings([*sizes, spanwise.count]):
+        blocks = [
+            Bernstein(size, _BOTH_ENDS).elevation(few) if basis == "bezier" else np.eye(size, few)
+            for size, few in zip(sizes, coarse, strict=True)
+        ]
+        levels.append(sp.kron(sp.block_diag(blocks), spanwise.elevation(stations), format="csr"))
+    return levels

@@ -1,0 +1,174 @@
+"""A mesh's shape controls: x = x0 + D·values, with D and its transpose."""
+
+import hashlib
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import ArrayLike
+
+from hpcad.arrays import Array
+from hpcad.errors import InputError
+from hpcad.geometry.shape.basis import Basis, JoinedBasis, MatrixBasis, OperatorBasis
+from hpcad.geometry.shape.motion import VolumeMotion
+from hpcad.geometry.shape.surface import Surface
+from hpcad.geometry.shape.validity import refuse_inverted_cells
+from hpcad.mesh.domain import Domain
+from hpcad.parallel.collective import total
+
+
+@dataclass(frozen=True, eq=False)
+class Shape:
+    """Nodal arrays have a row per owned node; surface arrays are whole and alike on all ranks."""
+
+    motion: VolumeMotion
+    basis: Basis  # controls to the design surface
+    values: Array  # the point of evaluation
+    digest: str  # identifies D on a given mesh, whatever the values and the partition
+    volume_basis: Basis | None = None  # controls straight to owned nodes, in place of the motion
+
+    @property
+    def count(self) -> int:
+        return self.basis.count
+
+    @property
+    def domain(self) -> Domain:
+        return self.motion.domain
+
+    @property
+    def surface(self) -> Surface:
+        """The design surface, undeformed."""
+        return self.motion.surface
+
+    def apply(self, directions: Array) -> Array:
+        """D: (count, k) to (owned nodes, dimension, k). Does not communicate."""
+        directions = np.asarray(directions, np.float64)
+        if self.volume_basis is not None:
+            return self.volume_basis.apply(directions)
+        return self.motion.apply(self.basis.apply(directions))
+
+    def apply_transpose(self, covectors: Array) -> Array:
+        """Collective. Dᵀ: (owned nodes, dimension, k) to (count, k), the same on all ranks."""
+        return total(self.domain.comm, self._own_transpose(covectors))
+
+    def coordinates(self, values: ArrayLike | None = None) -> Array:
+        """(owned nodes, dimension): the mesh at `values`, or at the point of evaluation."""
+        column = self._column(values)
+        if not column.any():
+            return self.domain.coordinates.copy()
+        return np.asarray(self.domain.coordinates + self.apply(column)[:, :, 0])
+
+    def check(self, values: ArrayLike | None = None) -> None:
+        """Collective. Raise `TangledMesh` if the shape inverts a cell."""
+        if self._column(values).any():
+            refuse_inverted_cells(self.domain, self.coordinates(values))
+
+    def surface_displacement(self, directions: ArrayLike) -> Array:
+        """(count,) to (surface nodes, dimension), with or without a last axis k on both."""
+        directions = np.asarray(directions, np.float64)
+        if directions.ndim == 1:
+            return self.surface_displacement(self._column(directions))[:, :, 0]
+        moved = self.basis.apply(directions)
+        return moved if self.volume_basis is not None else self.motion.constrain(moved)
+
+    def surface_transpose(self, covectors: Array) -> Array:
+        """The transpose of `surface_displacement`, with or without the last axis k."""
+        if covectors.ndim == 2:
+            return self.surface_transpose(covectors[:, :, None])[:, 0]
+        allowed = covectors if self.volume_basis is not None else self.motion.constrain(covectors)
+        return self.basis.apply_transpose(allowed)
+
+    def surface_coordinates(self, values: ArrayLike | None = None) -> Array:
+        """(surface nodes, dimension): the surface at `values`, or at the point of evaluation."""
+        moved = self.surface_displacement(self._column(values))[:, :, 0]
+        return np.asarray(self.surface.coordinates + moved)
+
+    def sensitivity(self, by_coordinates: Array, values: ArrayLike | None = None) -> Array:
+        """Collective. An output's change per unit of area and of motion into the fluid.
+
+        `by_coordinates` is its derivative by the coordinates at `values`: (owned nodes, dimension),
+        which gives (surface nodes,), or with a further axis of outputs. The volume follows the
+        surface, and a node that another boundary holds has no sensitivity.
+        """
+        if by_coordinates.ndim == 2:
+            return self.sensitivity(by_coordinates[:, :, None], values)[:, 0]
+        if not len(self.surface):
+            return np.zeros((0, by_coordinates.shape[2]))
+        gradient = total(self.domain.comm, self.motion.apply_transpose(by_coordinates))
+        surface = replace(self.surface, coordinates=self.surface_coordinates(values))
+        return np.asarray(
+            np.einsum("sdk,sd->sk", gradient, surface.normals) / surface.areas[:, None]
+        )
+
+    def on_nodes(self, surface_values: Array) -> Array:
+        """A surface array as a nodal one, zero off the surface."""
+        result = np.zeros((self.domain.owned, *surface_values.shape[1:]))
+        result[self.motion.owned_rows] = surface_values[self.motion.surface_rows]
+        return result
+
+    def prolongations(self) -> list[sp.csr_matrix]:
+        """For each level, coarsest first, the (count, level's count) matrix into these controls.
+
+        The last is the identity, and the only one if the basis has no hierarchy. Each level's range
+        lies within the next one's.
+        """
+        return [*reversed(self.basis.coarse_levels()), sp.identity(self.count, format="csr")]
+
+    def with_surface_modes(self, modes: Array | sp.spmatrix) -> "Shape":
+        """Other controls of the same surface, at zero; they share this shape's volume motion.
+
+        `modes` is (surface nodes, dimension, count); or (surface nodes, count), along the normals;
+        or sparse, with a row per node and axis. It must be the same on all ranks.
+        """
+        nodes, dimension = self.surface.coordinates.shape
+        matrix = sp.csr_matrix(modes, dtype=float) if sp.issparse(modes) else np.array(modes, float)
+        if not sp.issparse(matrix):
+            if matrix.ndim == 2 and len(matrix) == nodes:
+                matrix = self.surface.normals[:, :, None] * matrix[:, None, :]
+            if matrix.ndim == 3 and matrix.shape[:2] == (nodes, dimension):
+                matrix = matrix.reshape(nodes * dimension, matrix.shape[2])
+        if matrix.ndim != 2 or matrix.shape[0] != nodes * dimension or not nodes * matrix.shape[1]:
+            raise InputError(
+                f"Surface modes of shape {np.shape(modes)} do not fit the design surface: "
+                f"give ({nodes}, {dimension}, count), or ({nodes}, count) along the normals."
+            )
+        parts = [matrix.data, matrix.indices, matrix.indptr] if sp.issparse(matrix) else [matrix]
+        if not np.isfinite(parts[0]).all():
+            raise InputError("Surface modes must be finite.")
+        digest = hashlib.sha256(b"".join(p.tobytes() for p in [self.surface.node_ids, *parts]))
+        basis = MatrixBasis(matrix, dimension)
+        return Shape(self.motion, basis, np.zeros(basis.count), digest.hexdigest())
+
+    def joined(self, other: "Shape") -> "Shape":
+        """These controls, then those of `other`, which `with_surface_modes` made from this shape.
+
+        That is a design with its manufacturing errors on top.
+        """
+        if other.motion is not self.motion:
+            raise InputError("Only shapes of one design surface can be joined.")
+        basis: Basis = JoinedBasis(self.basis, other.basis)
+        volume = None
+        if self.volume_basis is not None or other.volume_basis is not None:
+            basis = JoinedBasis(self._to_surface(), other._to_surface())
+            volume = JoinedBasis(self._to_volume(), other._to_volume())
+        digest = hashlib.sha256((self.digest + other.digest).encode()).hexdigest()
+        return Shape(self.motion, basis, np.append(self.values, other.values), digest, volume)
+
+    def _to_surface(self) -> Basis:
+        return OperatorBasis(self.count, self.surface_displacement, self.surface_transpose)
+
+    def _to_volume(self) -> Basis:
+        return OperatorBasis(self.count, self.apply, self._own_transpose)
+
+    def _own_transpose(self, covectors: Array) -> Array:
+        if self.volume_basis is not None:
+            return self.volume_basis.apply_transpose(covectors)
+        return self.basis.apply_transpose(self.motion.apply_transpose(covectors))
+
+    def _column(self, values: ArrayLike | None) -> Array:
+        given = np.asarray(self.values if values is None else values, np.float64)
+        if given.shape != (self.count,):
+            raise InputError(f"The shape takes {self.count} values, but got {given.size}.")
+        if not np.isfinite(given).all():
+            raise InputError("The shape's values must all be finite numbers.")
+        return given[:, None]
