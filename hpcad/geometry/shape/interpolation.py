@@ -1,6 +1,6 @@
 """Sparse inverse-distance interpolation from a surface to the points around it.
 
-A point at distance d from the surface averages the surface within `_REACH`·d of itself. It sees
+A point at distance d from the surface averages the surface within a few d of itself. It sees
 that patch through clusters of surface nodes whose size is a fraction of d, so its row has a few
 dozen entries however far away it is. Every weight is a continuous function of the point's place,
 and of nothing else: the result does not depend on which other points a rank holds.
@@ -13,8 +13,9 @@ import scipy.sparse as sp
 
 from hpcad.arrays import Array, Indices
 
-_REACH = 2.5
-_WHOLE, _SPLIT = 0.55, 0.8  # cluster radius over d: used whole below one, split above the other
+# By dimension, in units of d: the reach, the radius below which a cluster is used whole, and that
+# above which only its halves are. Finer clusters bear larger deformations, and cost more in 3D.
+_RESOLUTION = {2: (3.0, 0.12, 0.25), 3: (1.7, 0.22, 0.4)}
 _CHUNK = 4096  # points at a time, which keeps the work arrays in cache
 
 
@@ -70,18 +71,19 @@ class ClusterTree:
     def _weights(self, points: Array, distances: Array) -> sp.csr_matrix:
         """Walk down the tree with every (point, cluster) pair that is still too coarse."""
         row, cluster = np.arange(len(points)), np.zeros(len(points), np.int64)
+        reach, whole, split = _RESOLUTION[points.shape[1]]
         fraction, entries = np.ones(len(points)), []
         while len(row):
             offset = points.take(row, axis=0) - self.centres.take(cluster, axis=0)
             squares = np.einsum("pd,pd->p", offset, offset)
             d, radius = distances[row], self.radii[cluster]
             # A cluster hands its weight to its halves gradually, or the motion would have steps.
-            handed = np.clip((radius / d - _WHOLE) / (_SPLIT - _WHOLE), 0, 1)
-            nearness = d * d / np.maximum(squares + self.variances[cluster], d * d) - _REACH**-2
+            handed = np.clip((radius / d - whole) / (split - whole), 0, 1)
+            nearness = d * d / np.maximum(squares + self.variances[cluster], d * d) - reach**-2
             used = np.flatnonzero((handed < 1) & (nearness > 0))
             weight = (fraction * (1 - handed) * nearness**2)[used] * self.areas[cluster[used]]
             entries.append((weight, row[used], cluster[used]))
-            opened = np.flatnonzero((handed > 0) & (squares < (_REACH * d + radius) ** 2))
+            opened = np.flatnonzero((handed > 0) & (squares < (reach * d + radius) ** 2))
             row, fraction = np.tile(row[opened], 2), np.tile((fraction * handed)[opened], 2)
             first = self.children[cluster[opened]]
             cluster = np.concatenate([first, first + 1])

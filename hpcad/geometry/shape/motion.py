@@ -14,11 +14,11 @@ from hpcad.mesh.domain import Domain
 
 @dataclass(frozen=True)
 class _Factors:
-    """The motion is `sliding` (node by node) · `weights` · `means`."""
+    """The motion is `sliding` · `weights` · `means`."""
 
     means: sp.csr_matrix  # surface nodes to the clusters that this rank uses
     weights: sp.csr_matrix  # those clusters to owned nodes
-    sliding: Array | None  # (owned nodes, dimension, dimension); None without symmetry planes
+    sliding: sp.csr_matrix | None  # a symmetric block per owned node; None without symmetry planes
 
 
 class VolumeMotion:
@@ -55,14 +55,14 @@ class VolumeMotion:
             if allowed[:, axis].any():  # most bases move along one axis only
                 result[:, axis] = factors.weights @ (factors.means @ allowed[:, axis])
         if factors.sliding is not None:
-            result = factors.sliding @ result
+            result = _by_blocks(factors.sliding, result)
         result[self.owned_rows] = allowed[self.surface_rows]
         return result
 
     def apply_transpose(self, covectors: Array) -> Array:
         """This rank's term of the transpose, (surface nodes, dimension, k)."""
         factors, (owned, dimension, columns) = self._factors, covectors.shape
-        slid = covectors if factors.sliding is None else factors.sliding @ covectors
+        slid = covectors if factors.sliding is None else _by_blocks(factors.sliding, covectors)
         result = factors.means.T @ (factors.weights.T @ slid.reshape(owned, dimension * columns))
         result = result.reshape(len(self.surface), dimension, columns)
         result[self.surface_rows] += covectors[self.owned_rows]
@@ -86,7 +86,7 @@ class VolumeMotion:
         weights = sp.csr_matrix((weights.data, columns, starts), (len(points), int(used.sum())))
         return _Factors(tree.means[used], weights, self._sliding(to_surface))
 
-    def _sliding(self, to_surface: Array) -> Array | None:
+    def _sliding(self, to_surface: Array) -> sp.csr_matrix | None:
         """Symmetric matrices that go from the identity at the surface to a projector on a plane."""
         if not self.surroundings.planes:
             return None
@@ -97,4 +97,13 @@ class VolumeMotion:
             ratio = np.divide(to_surface, to_plane, out=np.zeros(len(points)), where=to_plane > 0)
             stiffness += ratio[:, None, None] * np.outer(plane.normal, plane.normal)
         projectors = self.surroundings.projectors(self.domain.node_ids)
-        return np.asarray(projectors @ np.linalg.solve(stiffness, projectors))
+        blocks, nodes = projectors @ np.linalg.solve(stiffness, projectors), len(points)
+        diagonal = (blocks, np.arange(nodes), np.arange(nodes + 1))
+        matrix = sp.bsr_matrix(diagonal, shape=(points.size, points.size)).tocsr()
+        matrix.eliminate_zeros()  # for planes along the axes, only the diagonal is left
+        return matrix
+
+
+def _by_blocks(matrix: sp.csr_matrix, vectors: Array) -> Array:
+    """The product with a (nodes, dimension, k) array."""
+    return np.reshape(matrix @ vectors.reshape(matrix.shape[1], vectors.shape[2]), vectors.shape)

@@ -12,7 +12,7 @@ from hpcad.errors import InputError
 from hpcad.geometry.shape.basis import Basis, JoinedBasis, MatrixBasis, OperatorBasis
 from hpcad.geometry.shape.motion import VolumeMotion
 from hpcad.geometry.shape.surface import Surface
-from hpcad.geometry.shape.validity import refuse_inverted_cells
+from hpcad.geometry.shape.validity import crossing, refuse_inverted_cells
 from hpcad.mesh.domain import Domain
 from hpcad.parallel.collective import total
 
@@ -62,6 +62,14 @@ class Shape:
         """Collective. Raise `TangledMesh` if the shape inverts a cell."""
         if self._column(values).any():
             refuse_inverted_cells(self.domain, self.coordinates(values))
+
+    def crossing(self, values: ArrayLike | None = None) -> Array | None:
+        """A point where the surface passes through itself, or None. `check` does not see this.
+
+        The cells on both sides stay sound when a trailing edge is thinned below zero, so the flow
+        can be solved, but the body cannot be built.
+        """
+        return crossing(replace(self.surface, coordinates=self.surface_coordinates(values)))
 
     def surface_displacement(self, directions: ArrayLike) -> Array:
         """(count,) to (surface nodes, dimension), with or without a last axis k on both."""

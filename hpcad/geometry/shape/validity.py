@@ -1,7 +1,10 @@
-"""Refuse coordinates that turn a cell inside out."""
+"""Find shapes that turn a cell inside out, or whose sides pass through each other."""
+
+import numpy as np
 
 from hpcad.arrays import Array
 from hpcad.errors import InputError
+from hpcad.geometry.shape.surface import Surface
 from hpcad.mesh.domain import Domain
 from hpcad.mesh.quality import inverted_cells
 
@@ -32,3 +35,43 @@ def refuse_inverted_cells(domain: Domain, coordinates: Array) -> None:
             f"the undeformed mesh, with nodes {', '.join(map(str, nodes))}. "
             "Use smaller or smoother shape values."
         )
+
+
+def crossing(surface: Surface) -> Array | None:
+    """A point where two opposed parts of a surface meet, as at a thickness below zero, or None."""
+    from scipy.spatial import cKDTree
+
+    simplices, vectors = surface.simplices, surface.simplex_vectors
+    if not len(simplices):
+        return None
+    corners = surface.coordinates[simplices]
+    centres = corners.mean(axis=1)
+    radii = np.linalg.norm(corners - centres[:, None], axis=2).max(axis=1)
+    tree = cKDTree(centres)
+    for rows in np.array_split(np.arange(len(radii)), len(radii) // 4096 + 1):
+        # Of two simplices that meet, the larger finds the other within twice its own radius.
+        near = tree.query_ball_point(centres[rows], 2 * radii[rows], return_sorted=False)
+        a, b = np.repeat(rows, [len(found) for found in near]), np.concatenate(near)
+        opposed = np.einsum("pd,pd->p", vectors[a], vectors[b]) < 0
+        a, b = a[opposed], b[opposed]
+        for cut, cutting in ((a, b), (b, a)):
+            for end in range(surface.dimension):
+                ends = simplices[cutting][:, [end - 1, end]]
+                apart = (ends[:, :, None] != simplices[cut][:, None, :]).all(axis=(1, 2))
+                points = _piercings(surface.coordinates[ends[apart]], corners[cut[apart]])
+                if len(points):
+                    return np.asarray(points[0])
+    return None
+
+
+def _piercings(segments: Array, corners: Array) -> Array:
+    """The points at which segments pass through the insides of their simplices."""
+    along = segments[:, 1] - segments[:, 0]
+    system = np.concatenate([corners[:, 1:] - corners[:, :1], -along[:, None]], axis=1)
+    skew = np.abs(np.linalg.det(system)) > 1e-10 * np.linalg.norm(system, axis=2).prod(axis=1)
+    offsets = (segments[:, 0] - corners[:, 0])[skew, :, None]
+    fractions = np.linalg.solve(system[skew].transpose(0, 2, 1), offsets)[:, :, 0]
+    within = (np.abs(fractions - 0.5) < 0.5 - 1e-9).all(axis=1) & (
+        fractions[:, :-1].sum(axis=1) < 1
+    )
+    return np.asarray((segments[skew, 0] + fractions[:, -1:] * along[skew])[within])
