@@ -1,0 +1,1 @@
+"""Case files in; results, fields, plots and progress out."""
