@@ -1,0 +1,164 @@
+"""End a run at a safe point, after SIGTERM or SIGUSR1 or before the wall time runs out.
+
+    with watch(world, parse_walltime("12:00:00")):
+        for step in steps:
+            ...
+            if should_stop(comm):
+                save_restart()
+                raise StoppedEarly(reason())
+
+Outside `watch` the answer is always no, and signals keep their usual meaning.
+"""
+
+import math
+import os
+import signal
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+
+from hpcad.errors import HpcadError
+from hpcad.parallel import launch
+from hpcad.parallel.collective import Comm, idle_barrier, total
+from hpcad.parallel.walltime import parse_walltime
+
+__all__ = ["parse_walltime", "reason", "request_stop", "should_stop", "watch"]
+
+# A cause is an index here, so that it can be a message's tag and ranks can agree on the largest.
+_CAUSES = (
+    "",
+    "the wall time is nearly over",
+    "a stop was requested",
+    "SIGUSR1 arrived",
+    "SIGTERM arrived",
+)
+_WALLTIME, _REQUEST = 1, 2
+_SIGNALS = {signal.SIGUSR1: 3, signal.SIGTERM: 4}
+_NOTICE = [np.empty(0, np.uint8), MPI.BYTE]
+
+
+class _Watch:
+    """What one rank knows of the reasons to stop."""
+
+    def __init__(self, world: Comm, seconds: float) -> None:
+        self.world = world.Dup()  # so that a notice can match no one else's receive
+        # Leave time to write the restart and to shut down.
+        self.deadline = time.monotonic() + seconds - min(0.02 * seconds, 60.0)
+        self.last_point: float | None = None
+        self.longest_interval = 0.0
+        self.cause = 0
+        self.sent: list[MPI.Request] = []
+        self.received = 0
+
+    def announce(self, cause: int) -> None:
+        """Tell every rank at once: this one may be idle, with no safe point ahead of it."""
+        if not self.cause:
+            self.cause = cause
+            others = (rank for rank in range(self.world.size) if rank != self.world.rank)
+            self.sent = [self.world.Isend(_NOTICE, rank, tag=cause) for rank in others]
+
+    def reach_safe_point(self) -> None:
+        """Read the clock and the other ranks' notices."""
+        now = time.monotonic()
+        if self.last_point is not None:  # start-up and compilation do not come again
+            self.longest_interval = max(self.longest_interval, now - self.last_point)
+        self.last_point = now
+        if now + 1.5 * self.longest_interval >= self.deadline:
+            self.cause = self.cause or _WALLTIME
+        # The first probe may only move the message along.
+        if not self.cause and (self.world.Iprobe() or self.world.Iprobe()):
+            self.cause = self.receive()
+
+    def receive(self) -> int:
+        status = MPI.Status()
+        self.world.Recv(_NOTICE, status=status)
+        self.received += 1
+        return int(status.tag)
+
+    def close(self) -> None:
+        """Collective. MPI may not end while messages are under way."""
+        self.cause = self.cause or _REQUEST  # a late signal must announce nothing
+        idle_barrier(self.world)
+        senders = self.world.allreduce(int(bool(self.sent))) - bool(self.sent)
+        while self.received < senders:
+            self.receive()
+        MPI.Request.Waitall(self.sent)
+        self.world.Free()
+
+
+_active: _Watch | None = None
+
+
+@contextmanager
+def watch(world: Comm, walltime: float | None = None, since: float | None = None) -> Iterator[None]:
+    """Collective. Within the block, signals and the wall time make `should_stop` true.
+
+    `walltime` is in seconds, from the `time.monotonic()` reading `since` or else from now. Without
+    it, the end of the SLURM job is the limit, where SLURM states it.
+    """
+    global _active
+    if walltime is None:
+        seconds = float(os.environ.get("SLURM_JOB_END_TIME") or math.inf) - time.time()
+    else:
+        seconds = walltime - (0.0 if since is None else time.monotonic() - since)
+    outer, _active = _active, _Watch(world, seconds)
+    try:
+        with _signals_go_to(_active):
+            try:
+                yield
+            except HpcadError:  # all ranks have it, whereas any other error is about to abort them
+                _active.close()
+                raise
+            _active.close()
+    finally:
+        _active = outer
+
+
+@contextmanager
+def _signals_go_to(watcher: _Watch) -> Iterator[None]:
+    def handle(number: int, frame: Any = None) -> None:
+        watcher.announce(_SIGNALS[signal.Signals(number)])
+
+    if threading.current_thread() is not threading.main_thread():  # which alone gets signals
+        yield
+        return
+    launch.keep_signals_from_petsc()
+    before = {number: signal.signal(number, handle) for number in _SIGNALS}
+    while launch.held_signals:
+        handle(launch.held_signals.pop())
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, signal.SIG_DFL if handler is None else handler)
+
+
+def should_stop(comm: Comm) -> bool:
+    """Collective over `comm`, which may be any part of the watched ranks: is it time to stop?
+
+    Call it at points from which the run can resume. Groups of ranks may call it at different
+    times and rates; once it has been true for a group, it stays so.
+    """
+    if _active is None:
+        return False
+    _active.reach_safe_point()
+    agreed = int(total(comm, [_active.cause], MPI.MAX)[0])
+    if agreed:  # else keep a signal that came during the reduction, for the next safe point
+        _active.cause = agreed
+    return bool(agreed)
+
+
+def request_stop() -> None:
+    """Act as a signal to this rank would."""
+    if _active is not None:
+        _active.announce(_REQUEST)
+
+
+def reason() -> str:
+    """Why `should_stop` was true, as a clause such as "SIGTERM arrived"."""
+    return _CAUSES[_active.cause if _active else 0]
