@@ -18,6 +18,7 @@ ROOT = Path(__file__).resolve().parents[1]
 TEST_SECONDS = 600  # a hang, not a measure of speed
 
 launch.limit_threads()
+launch.skip_network_probes()
 os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(ROOT), os.getenv("PYTHONPATH")]))
 settings.register_profile(
     "seeded",

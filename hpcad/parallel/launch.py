@@ -54,6 +54,17 @@ def keep_signals_from_petsc() -> None:
         os.environ["PETSC_OPTIONS"] = f"{options} -no_signal_handler".strip()
 
 
+def skip_network_probes() -> None:
+    """For commands, before MPI starts: spare Open MPI its search for networks on a single node."""
+    size = launched_ranks()
+    if size is None and "PMIX_RANK" not in os.environ:
+        os.environ.setdefault("OMPI_MCA_ess_singleton_isolated", "1")  # start no daemon
+    elif os.environ.get("OMPI_COMM_WORLD_LOCAL_SIZE") != str(size):
+        return
+    if not {"OMPI_MCA_pml", "OMPI_MCA_btl", "OMPI_MCA_mtl"} & os.environ.keys():
+        os.environ.update(OMPI_MCA_pml="ob1", OMPI_MCA_btl="self,vader")
+
+
 def launched_ranks() -> int | None:
     """How many processes the launcher says that it started; None without a launcher."""
     return next((size for size, _ in _launcher_claims()), None)

@@ -4,7 +4,7 @@ import io
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypeAlias
 from urllib.parse import quote, unquote
 
 import numpy as np
@@ -14,7 +14,10 @@ from hpcad.errors import InputError
 from hpcad.storage.atomic import PathLike, atomic_path
 from hpcad.storage.formats import Format, to_json
 
-File = Group = Dataset = Any  # h5py's, which is imported only when a file is opened
+# The types of h5py, which is imported only when a file is opened.
+File: TypeAlias = Any
+Group: TypeAlias = Any
+Dataset: TypeAlias = Any
 
 _CHUNK_BYTES = 1 << 20
 
