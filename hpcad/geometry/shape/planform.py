@@ -10,7 +10,7 @@ from hpcad.geometry.shape.interpolation import distance_to
 from hpcad.geometry.shape.surface import Surface, Surroundings, unit
 
 _SECTIONS = 129  # cuts along the span, between which the edges are taken as straight
-_UPRIGHT = 0.3  # a face whose normal has less than this of `up` is on neither side
+_CAP = 0.3  # a face that looks along the span, with less than this of `up`, is on neither side
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class Planform:
             chord[inside] = fraction(points[inside, 0], front, back)
             if surface.dimension == 3:
                 span[inside] = fraction(points[inside, 1], stations[0], stations[-1])
-            sides += _sides(surface, inside, axes[-1], chord)
+            sides += _sides(surface, inside, axes, chord)
         return cls(axes[-1], chord, span, tuple(sides))
 
 
@@ -110,16 +110,17 @@ def pinned_ends(along: Array, across: Array | None, pinned: Array) -> tuple[bool
     return bool((along[held] < 0.1).any()), bool((along[held] > 0.9).any())
 
 
-def _sides(surface: Surface, inside: Array, up: Array, chord: Array) -> list[Side]:
+def _sides(surface: Surface, inside: Array, axes: Array, chord: Array) -> list[Side]:
     """The one or two sides of a connected piece."""
     own = inside[surface.simplices[:, 0]]
     simplices, vectors = surface.simplices[own], surface.simplex_vectors[own]
-    tilt, projected = unit(vectors) @ up, np.abs(vectors @ up)
-    faces = {"lower": tilt < -_UPRIGHT, "upper": tilt > _UPRIGHT}
+    normals, projected = unit(vectors) @ axes.T, np.abs(vectors @ axes[-1])
+    least = 1e-6 + _CAP * (normals[:, 1:-1] ** 2).sum(axis=1)
+    faces = {"lower": normals[:, -1] < -least, "upper": normals[:, -1] > least}
     names = [name for name in faces if projected[faces[name]].sum() > 0.05 * projected.sum()]
+    nose = (surface.normals * ~surface.sharp[:, None])[inside & (chord == 0)] @ axes.T
+    is_round = bool(np.abs(nose[:, 0]).sum() > np.abs(nose[:, -1]).sum())
     if len(names) < 2:
-        nose = inside & (chord == 0)
-        is_round = bool(np.abs(surface.normals[nose, 0]).mean() > 0.8)
         return [Side(names[0] if names else "upper", inside.astype(float), is_round)]
     to_lower, to_upper = (
         distance_to(surface.coordinates[np.unique(simplices[faces[name]])], surface.coordinates)
@@ -127,4 +128,4 @@ def _sides(surface: Surface, inside: Array, up: Array, chord: Array) -> list[Sid
     )
     apart = to_lower + to_upper
     upper = np.divide(to_lower, apart, out=np.full(len(apart), 0.5), where=apart > 0)
-    return [Side("lower", (1 - upper) * inside, True), Side("upper", upper * inside, True)]
+    return [Side("lower", (1 - upper) * inside, is_round), Side("upper", upper * inside, is_round)]

@@ -53,9 +53,18 @@ class _Level:
 
     def _smoothed(self, steps: sp.csr_matrix) -> sp.csr_matrix:
         """One sweep of averaging, which on a curve turns the steps into quadratic splines."""
-        degree = self.graph @ np.ones(len(self)) + self.anchors
-        mean = sp.diags(1 / np.maximum(degree, 1)) @ self.graph + sp.diags(1.0 * (degree == 0))
-        return (steps + mean @ steps) / 2
+        links = self.graph.tocoo()
+        nearness = 2 / (self.sizes[links.row] + self.sizes[links.col])
+        weights = sp.csr_matrix((nearness, (links.row, links.col)), links.shape)
+        # Beyond an anchor lies a mirrored neighbour, whose value puts a zero on the anchor itself.
+        beyond = self.anchors / self.sizes
+        own = -beyond * (self.sizes - 1) / (self.sizes + 1)
+        total = weights @ np.ones(len(self)) + beyond
+        alone = total == 0
+        mean = sp.diags(1 / (total + alone)) @ (weights + sp.diags(own + alone))
+        # A half when all are paired. That much with few pairs would make the controls dependent.
+        damping = 1 - steps.shape[1] / steps.shape[0]
+        return steps + damping * (mean @ steps - steps)
 
 
 def points_basis(count: int | None, motion: VolumeMotion) -> MatrixBasis:
