@@ -54,10 +54,13 @@ def selig_order(mesh: Mesh, marker: str) -> Indices:
             "Give each element a marker of its own."
         )
     nodes = curves[0].nodes[::-1]
-    if not curves[0].closed:
-        return nodes
-    upper, lower = trailing_edge(mesh.coordinates[nodes])
-    return np.asarray(nodes[(upper + np.arange((lower - upper - 1) % len(nodes) + 2)) % len(nodes)])
+    return nodes[from_trailing_edge(mesh.coordinates[nodes])] if curves[0].closed else nodes
+
+
+def from_trailing_edge(loop: Array) -> Indices:
+    """The rows of an anticlockwise loop of points that put it in Selig order."""
+    upper, lower = trailing_edge(loop)
+    return (upper + np.arange((lower - upper - 1) % len(loop) + 2)) % len(loop)
 
 
 def turning_angles(loop: Array) -> Array:

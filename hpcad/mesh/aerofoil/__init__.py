@@ -1,0 +1,1 @@
+"""Mesh the plane around an aerofoil that is given by its coordinates or its NACA name."""

@@ -1,0 +1,81 @@
+"""Bring an aerofoil's points, in any usual order, into Selig order."""
+
+import numpy as np
+
+from hpcad.arrays import Array
+from hpcad.errors import InputError
+from hpcad.mesh.aerofoil.triangulate import cross
+from hpcad.mesh.curves import from_trailing_edge
+from hpcad.mesh.origin import position
+
+MAX_POINTS = 20_000
+
+_SHARP = 2e-5  # a trailing edge thinner than this many chords is closed
+_SAME = 1e-8  # points nearer than this many chords are one
+
+
+def selig_outline(points: Array, name: str) -> Array:
+    """From the trailing edge over the top and back, given one loop or two surfaces in turn.
+
+    The first and last points are equal if the trailing edge is sharp, and its corners if not.
+    """
+    if len(points) > MAX_POINTS:
+        raise InputError(
+            f"{name}: {len(points)} points exceed the limit of {MAX_POINTS}. Thin them."
+        )
+    if len(points) < 4 or not np.ptp(points, axis=0).min() > 0:
+        raise InputError(f"{name}: the points enclose no area. List both surfaces of the aerofoil.")
+    chord = np.ptp(points[:, 0])
+    if np.ptp(points[:, 1]) > 1.5 * chord:
+        raise InputError(f"{name}: the outline is taller than it is long. List x first, then y.")
+    points = _one_loop(points, chord)
+    if abs(points[0, 0] - points[-1, 0]) > 0.06 * chord:
+        raise InputError(
+            f"{name}: the outline starts at {position(points[0])} but stops at "
+            f"{position(points[-1])}. It is truncated or has one surface: list both in full."
+        )
+    if np.hypot(*(points[0] - points[-1])) < _SHARP * chord:
+        points = np.vstack([(points[0] + points[-1]) / 2, points[1:-1]])
+    points = points[np.hypot(*(points - np.roll(points, 1, axis=0)).T) > _SAME * chord]
+    loop = points[:, 0] + 1j * points[:, 1]
+    require_simple(loop, name)
+    area = cross(loop - loop[0], np.roll(loop, -1) - loop[0]).sum() / 2
+    if abs(area) < 1e-5 * chord**2:
+        raise InputError(f"{name}: the points enclose no area. Give the aerofoil some thickness.")
+    if area < 0:
+        points = points[::-1]
+    return np.asarray(points[from_trailing_edge(points)])
+
+
+def require_simple(loop: Array, name: str) -> None:
+    """Refuse a closed polygon, of complex points, that crosses itself."""
+    ahead = np.roll(loop, -1)
+    noise = 1e-14 * np.ptp(loop.real) ** 2
+    for start in range(0, len(loop), 128):
+        a, b = loop[start : start + 128, None], ahead[start : start + 128, None]
+        near = (np.maximum(loop.real, ahead.real) >= min(a.real.min(), b.real.min())) & (
+            np.minimum(loop.real, ahead.real) <= max(a.real.max(), b.real.max())
+        )
+        c, d = loop[near], ahead[near]
+        crossing = np.ones((len(a), len(c)), bool)
+        for p, q, r, s in ((a, b, c, d), (c, d, a, b)):
+            first, second = cross(q - p, r - p), cross(q - p, s - p)
+            crossing &= (np.minimum(first, second) < -noise) & (np.maximum(first, second) > noise)
+        if crossing.any():
+            where = a[crossing.any(axis=1).argmax(), 0]
+            raise InputError(
+                f"{name}: the outline crosses itself near ({where.real:.6g}, {where.imag:.6g}). "
+                "Correct the points there. They must run around one aerofoil, or along each "
+                "surface in turn."
+            )
+
+
+def _one_loop(points: Array, chord: float) -> Array:
+    """Join two surfaces that run the same way, as in Lednicer's order, at the nose."""
+    x = points[:, 0]
+    jump = int(np.abs(np.diff(x)).argmax()) + 1
+    if min(abs(x[jump] - x[jump - 1]), abs(x[-1] - x[0])) < 0.5 * chord:
+        return points
+    if x[0] < x[-1]:
+        return np.vstack([points[:jump][::-1], points[jump:]])
+    return np.vstack([points[:jump], points[jump:][::-1]])
