@@ -81,8 +81,16 @@ def _launcher_claims() -> list[tuple[int, int]]:
 
 
 def launched_rank() -> int:
-    """This process's rank according to the launcher, which holds even if MPI disagrees."""
-    return next((rank for _, rank in _launcher_claims()), 0)
+    """This process's rank in MPI, or among the launcher's serial copies if MPI knows no others."""
+    world = _parallel_world()
+    return world.rank if world else next((rank for _, rank in _launcher_claims()), 0)
+
+
+def _parallel_world() -> "Comm | None":
+    """MPI's world, if MPI is running on several ranks."""
+    mpi = sys.modules.get("mpi4py.MPI")
+    running = mpi and mpi.Is_initialized() and not mpi.Is_finalized()
+    return mpi.COMM_WORLD if mpi and running and mpi.COMM_WORLD.size > 1 else None
 
 
 def check_launcher(world: "Comm") -> None:
@@ -106,6 +114,12 @@ def check_launcher(world: "Comm") -> None:
             f"MPI has {world.size} ranks but PETSc sees one: it was built without MPI, or with "
             "another than mpi4py's. Rebuild it with that MPI's mpicc on the PATH."
         )
+
+
+def let_first_copy_report() -> None:
+    """Call before a failing exit: a launcher kills all serial copies as soon as one fails."""
+    if launched_rank() > 0 and not _parallel_world():
+        time.sleep(5)
 
 
 def _launcher_remedy() -> str:
@@ -139,9 +153,8 @@ def abort_on_exception() -> None:
         try:
             report(*exception)
         finally:
-            mpi = sys.modules.get("mpi4py.MPI")
-            if mpi and mpi.Is_initialized() and not mpi.Is_finalized() and mpi.COMM_WORLD.size > 1:
-                abort(mpi.COMM_WORLD, getattr(exception[1], "exit_status", 1))
+            if world := _parallel_world():
+                abort(world, getattr(exception[1], "exit_status", 1))
 
     if getattr(report, "__name__", "") != report_and_abort.__name__:
         sys.excepthook = report_and_abort

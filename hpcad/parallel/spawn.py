@@ -26,19 +26,19 @@ _RANK_VARIABLES = (
     "PMI_",
     "PMIX_",
 )
+_PRINT_VENDOR = (
+    "import mpi4py; mpi4py.rc.initialize = False; from mpi4py import MPI; print(MPI.get_vendor())"
+)
 
 
+@cache
 def library_family() -> str:
     """The MPI under mpi4py: "openmpi", or "mpich" for those that start as MPICH does."""
-    import mpi4py
-
-    # Asking for the vendor needs no running MPI, and starting one would be a side effect.
-    initialize, mpi4py.rc.initialize = mpi4py.rc.initialize, False
-    try:
-        from mpi4py import MPI
-    finally:
-        mpi4py.rc.initialize = initialize
-    return "openmpi" if MPI.get_vendor()[0] == "Open MPI" else "mpich"
+    if mpi := sys.modules.get("mpi4py.MPI"):
+        vendor = mpi.get_vendor()[0]
+    else:  # importing it here would start MPI in a process that only launches others
+        vendor = subprocess.check_output([sys.executable, "-c", _PRINT_VENDOR], text=True)
+    return "openmpi" if "Open MPI" in vendor else "mpich"
 
 
 @cache
@@ -76,15 +76,15 @@ def launch_environment(ranks: int, extra: Mapping[str, str] | None = None) -> di
     # Jobs that run side by side would all be bound to the first cores.
     wanted["OMPI_MCA_hwloc_base_binding_policy"] = "none"
     wanted["PRTE_MCA_hwloc_default_binding_policy"] = "none"
-    if ranks > usable_cores():
+    if ranks > len(usable_cores()):
         wanted["OMPI_MCA_mpi_yield_when_idle"] = "1"
     inherited = {k: v for k, v in os.environ.items() if not k.startswith(_RANK_VARIABLES)}
     return {**wanted, **inherited, **(extra or {})}
 
 
-def usable_cores() -> int:
+def usable_cores() -> set[int]:
     """The cores that this process may run on."""
-    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+    return os.sched_getaffinity(0) if sys.platform == "linux" else set(range(os.cpu_count() or 1))
 
 
 def launch_command(ranks: int, arguments: Sequence[object]) -> list[str]:

@@ -46,7 +46,7 @@ class _Watch:
     """What one rank knows of the reasons to stop."""
 
     def __init__(self, world: Comm, seconds: float) -> None:
-        self.world = world.Dup()  # so that a notice can match no one else's receive
+        self.world = Comm(world.Dup())  # so that a notice can match no one else's receive
         # Leave time to write the restart and to shut down.
         self.deadline = time.monotonic() + seconds - min(0.02 * seconds, 60.0)
         self.last_point: float | None = None

@@ -89,8 +89,8 @@ def read_fields(
         for name, span in _spans(layout, nodes):
             slab = on_root(comm, lambda: next(source), share=False)
             rows = _rows_within(span, node_ids, order)
-            wanted = comm.gather(node_ids[rows] - span.start)
-            fields[name][rows] = comm.scatter(wanted and [slab[ids] for ids in wanted])
+            wanted = comm.gather(node_ids[rows] - span.start) or []
+            fields[name][rows] = comm.scatter([slab[ids] for ids in wanted])
     return fields
 
 
