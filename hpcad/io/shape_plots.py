@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_OUT, _IN = "#b2182b", "#2166ac"  # the two ends of the colour map
+_OUT, _IN = "#f0b3a5", "#a9cfe5"  # tints of the colour map's two ends
 _SENSITIVITY = "per area and outward motion"
 
 
@@ -142,7 +142,7 @@ def _draw_deformed(axes: "Axes", coordinates: Array, simplices: Indices, mode: A
     inward = np.einsum("sd,sed->s", _inward_vectors(coordinates, simplices), mode[simplices]) > 0
     swept = list(np.concatenate([before, after[:, ::-1]], axis=1))
     colours = np.where(inward, _IN, _OUT).tolist()
-    axes.add_collection(PolyCollection(swept, facecolors=colours, alpha=0.35, antialiased=False))
+    axes.add_collection(PolyCollection(swept, facecolors=colours, edgecolors=colours, lw=0.4))
     _draw_lines(axes, before, "0.5", 0.9)
     _draw_lines(axes, after, "k", 1.3)
     axes.set_aspect("equal", adjustable="datalim")
@@ -160,6 +160,7 @@ def _draw_views(
     """The surface from above and from below, with the stream running down the page."""
     from matplotlib.cm import ScalarMappable
     from matplotlib.colors import Normalize
+    from matplotlib.tri import Triangulation
 
     x, y, z = coordinates.T
     norm, downward = Normalize(-limit, limit), _inward_vectors(coordinates, simplices)[:, 2]
@@ -167,9 +168,8 @@ def _draw_views(
         seen = simplices[sign * downward < 0]
         if len(seen):
             farthest_first = seen[np.argsort(sign * z[seen].sum(axis=1))]
-            axes.tripcolor(
-                y, x, farthest_first, values, shading="gouraud", cmap="RdBu_r", norm=norm
-            )
+            mesh = Triangulation(y, x, farthest_first)
+            axes.tripcolor(mesh, values, shading="gouraud", cmap="RdBu_r", norm=norm)
         axes.update_datalim(coordinates[:, [1, 0]])
         axes.autoscale_view()
         axes.set(xlabel="y", ylabel="x", aspect="equal", facecolor="0.8")

@@ -76,7 +76,9 @@ class Lattice:
 
 def _supporting_line(stations: Array, bounds: Array, spans: Array, values: Array) -> Array:
     """At each node's span, a line that follows the sections' bounds and has no node below it."""
-    slope = np.polyfit(stations - stations.mean(), bounds, 1)[0] if len(stations) > 1 else 0.0
+    slope = 0.0
+    if lag := len(stations) // 2:  # a median, so that a rounded tip does not tilt the line
+        slope = np.median((bounds[lag:] - bounds[:-lag]) / (stations[lag:] - stations[:-lag]))
     return np.asarray(slope * spans + (values - slope * spans).min())
 
 

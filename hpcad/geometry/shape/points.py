@@ -1,5 +1,6 @@
 """The surface points as controls, each along its normal, and their coarsening by agglomeration."""
 
+import math
 from dataclasses import dataclass
 from functools import partial
 
@@ -51,20 +52,21 @@ class _Level:
             level = _Level(links.astype(float), anchors, sizes, np.zeros(len(sizes), bool))
         return level, prolongation
 
-    def _smoothed(self, steps: sp.csr_matrix) -> sp.csr_matrix:
-        """One sweep of averaging, which on a curve turns the steps into quadratic splines."""
-        links = self.graph.tocoo()
-        nearness = 2 / (self.sizes[links.row] + self.sizes[links.col])
-        weights = sp.csr_matrix((nearness, (links.row, links.col)), links.shape)
-        # Beyond an anchor lies a mirrored neighbour, whose value puts a zero on the anchor itself.
-        beyond = self.anchors / self.sizes
-        own = -beyond * (self.sizes - 1) / (self.sizes + 1)
-        total = weights @ np.ones(len(self)) + beyond
-        alone = total == 0
-        mean = sp.diags(1 / (total + alone)) @ (weights + sp.diags(own + alone))
-        # A half when all are paired. That much with few pairs would make the controls dependent.
-        damping = 1 - steps.shape[1] / steps.shape[0]
-        return steps + damping * (mean @ steps - steps)
+    def _smoothed(self, groups: sp.csr_matrix) -> sp.csr_matrix:
+        """Spread each group's value to its members, leaning toward their neighbours outside it.
+
+        On a curve this is linear interpolation between the groups' centres, and repeating it from
+        level to level gives quadratic splines.
+        """
+        label, links = groups.indices, self.graph.tocoo()
+        outside = label[links.row] != label[links.col]
+        row, column = links.row[outside], links.col[outside]
+        widths = (groups.T @ self.sizes)[label]
+        neighbours = np.bincount(row, minlength=len(self)) + self.anchors
+        offsets = (widths - self.sizes) / np.maximum(neighbours, 1)
+        shares = offsets[row] / (widths[row] + widths[column])
+        given = np.bincount(row, shares, len(self)) + self.anchors * offsets / (widths + 1)
+        return (sp.diags(1 - given) + sp.csr_matrix((shares, (row, column)), links.shape)) @ groups
 
 
 def points_basis(count: int | None, motion: VolumeMotion) -> MatrixBasis:
@@ -95,7 +97,7 @@ def points_basis(count: int | None, motion: VolumeMotion) -> MatrixBasis:
 def _coarse_levels(level: _Level, dimension: int) -> list[sp.csr_matrix]:
     """Each level has twice the spacing of the one before."""
     levels, to_finest = [], sp.identity(len(level), format="csr")
-    while (target := len(level) // 2 ** (dimension - 1)) >= _COARSEST:
+    while (target := math.ceil(len(level) / 2 ** (dimension - 1))) >= _COARSEST:
         coarse, prolongation = level.coarsened(target)
         if len(coarse) == len(level):
             break

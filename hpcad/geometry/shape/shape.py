@@ -2,6 +2,7 @@
 
 import hashlib
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -129,7 +130,9 @@ class Shape:
         or sparse, with a row per node and axis. It must be the same on all ranks.
         """
         nodes, dimension = self.surface.coordinates.shape
-        matrix = sp.csr_matrix(modes, dtype=float) if sp.issparse(modes) else np.array(modes, float)
+        matrix: Any = (
+            sp.csr_matrix(modes, dtype=float) if sp.issparse(modes) else np.array(modes, float)
+        )
         if not sp.issparse(matrix):
             if matrix.ndim == 2 and len(matrix) == nodes:
                 matrix = self.surface.normals[:, :, None] * matrix[:, None, :]
