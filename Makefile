@@ -53,4 +53,4 @@ lint:
 	$(python) -m mypy hpcad
 
 slurm-test: install
-	scripts/try_jobscripts.sh $(ARGS)
+	RANKS=$(RANKS) scripts/try_jobscripts.sh $(ARGS)
