@@ -27,14 +27,11 @@ def section(y: float, chord: float) -> int:
     return occ.addWire([occ.addSpline(tags[:61]), occ.addSpline([*tags[60:], tags[0]])])
 
 
-def build_geometry() -> dict[str, list[int]]:
-    """Make the fluid volume, and return the surfaces of each marker."""
+def build_geometry() -> None:
+    """Make the fluid volume and name its surfaces."""
     occ = gmsh.model.occ
     wing = occ.addThruSections([section(0, 1), section(SPAN, TIP_CHORD)], makeRuled=True)
-    half = occ.intersect(
-        [(3, occ.addSphere(0.5, 0, 0, RADIUS))],
-        [(3, occ.addBox(-2 * RADIUS, 0, -2 * RADIUS, 4 * RADIUS, 2 * RADIUS, 4 * RADIUS))],
-    )[0]
+    half = [(3, occ.addSphere(0.5, 0, 0, RADIUS, angle3=math.pi))]
     fluid = occ.cut(half, wing)[0]
     occ.synchronize()
     gmsh.model.addPhysicalGroup(3, [tag for _, tag in fluid], name="fluid")
@@ -45,7 +42,6 @@ def build_geometry() -> dict[str, list[int]]:
         markers[name].append(tag)
     for name, tags in markers.items():
         gmsh.model.addPhysicalGroup(2, tags, name=name)
-    return markers
 
 
 def set_sizes(size: float) -> None:
@@ -62,7 +58,7 @@ def set_sizes(size: float) -> None:
         f"sqrt(max(max(0 - {front}, {back}), 0)^2 + {outboard} + max(abs(z) - {thickness}, 0)^2)"
     )
     to_edges = f"sqrt(min({front}^2, {back}^2) + {outboard} + z^2)"
-    formula = f"min(1 + 7.1 * {to_wing}, 0.3 + 11 * {to_edges})"
+    formula = f"min(1 + 7.5 * {to_wing}, 0.3 + 11 * {to_edges})"
     tag = field.add("MathEval")
     field.setString(tag, "F", f"{size} * {formula}")
     field.setAsBackgroundMesh(tag)
@@ -74,7 +70,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     default = Path(__file__).with_name("wing.su2.gz")
     parser.add_argument("output", nargs="?", type=Path, default=default)
-    parser.add_argument("--size", type=float, default=0.055, help="of the cells on the wing")
+    parser.add_argument("--size", type=float, default=0.05, help="of the cells on the wing")
     arguments = parser.parse_args()
 
     gmsh.initialize(readConfigFiles=False)

@@ -123,6 +123,7 @@ def half_wing(shape: tuple[int, int, int] = (9, 4, 6), cells: str = "tetrahedron
     beyond = max(2, outward // 2)
     growth = np.expm1(2.0 * np.arange(1, beyond + 1) / beyond) / np.expm1(2.0)
     stations = np.concatenate([np.linspace(0, 2, spanwise + 1), 2 + 5 * growth])
+    stations = stations[::-1]  # so that diagonals run into the tip's corners, and clip neither
     layers = np.linspace(0, 1, outward + 1)
     angle, y, level = np.meshgrid(
         np.linspace(0, np.pi, chordwise + 1),
@@ -139,7 +140,8 @@ def half_wing(shape: tuple[int, int, int] = (9, 4, 6), cells: str = "tetrahedron
     span = np.minimum(y, 2.0)
     chord = 1 - span / 4 * (1 - level / level.max())
     x = span * np.tan(np.radians(25)) + chord * x
-    # The far end slants, since a far field must not lie exactly along the stream.
+    # The far field flares, since it must not lie exactly along the stream.
+    z *= 1 + 0.02 * x * level / level.max()
     upper = np.stack([x, y + 0.02 * (y - span) * x, chord * z], axis=-1)
     coordinates, blocks = _with_mirror_image(*cut_grid(upper, cells, mirrored=True))
 

@@ -1,32 +1,31 @@
 """Write meshes and aerofoils for other programs, and for hpcad itself."""
 
 import gzip
-import os
-from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, suppress
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
 
 from hpcad.arrays import Array
-from hpcad.errors import InputError
 from hpcad.mesh.cells import KINDS
 from hpcad.mesh.curves import selig_order
 from hpcad.mesh.mesh import Connectivity, FfdBox, Mesh
+from hpcad.storage.atomic import atomic_path
 
 _CHUNK = 20_000  # rows formatted at a time
 
 
 def write_su2(mesh: Mesh, path: Path | str) -> None:
     """Write a mesh that reads back bit for bit, gzipped if the name ends in .gz."""
-    _write_atomically(Path(path), _su2_text(mesh))
+    _write(Path(path), _su2_text(mesh))
 
 
 def write_selig(mesh: Mesh, marker: str, path: Path | str, title: str | None = None) -> None:
     """Write a 2D marker from its trailing edge, over the top, and back along the bottom."""
     points = mesh.coordinates[selig_order(mesh, marker)]
     heading = " ".join((title or marker).split())
-    _write_atomically(Path(path), [heading + "\n", *_rows("%r %r\n", points)])
+    _write(Path(path), [heading + "\n", *_rows("%r %r\n", points)])
 
 
 def _su2_text(mesh: Mesh) -> Iterator[str]:
@@ -77,21 +76,10 @@ def _rows(pattern: str, table: Array) -> Iterator[str]:
         yield (pattern * len(rows)) % tuple(rows.ravel().tolist())
 
 
-def _write_atomically(path: Path, pieces: Iterable[str]) -> None:
-    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
-    try:
-        with ExitStack() as stack:
-            file = stack.enter_context(partial.open("wb"))
-            write = file.write
-            if path.suffix.lower() == ".gz":  # no name or date, so equal meshes give equal files
-                write = stack.enter_context(gzip.GzipFile("", "wb", 6, file, mtime=0)).write
-            for piece in pieces:
-                write(piece.encode())
-        partial.replace(path)
-    except OSError as error:
-        raise InputError(
-            f"Cannot write {path}: {error.strerror}. Choose a writable directory with free space."
-        ) from None
-    finally:
-        with suppress(OSError):
-            partial.unlink()
+def _write(path: Path, pieces: Iterable[str]) -> None:
+    with atomic_path(path) as draft, draft.open("wb") as file, ExitStack() as stack:
+        write: Callable[[bytes], int] = file.write
+        if path.suffix.lower() == ".gz":  # no name or date, so that equal meshes give equal files
+            write = stack.enter_context(gzip.GzipFile("", "wb", 6, file, mtime=0)).write
+        for piece in pieces:
+            write(piece.encode())

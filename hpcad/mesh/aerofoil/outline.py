@@ -10,7 +10,7 @@ from hpcad.mesh.origin import position
 
 MAX_POINTS = 20_000
 
-_SHARP = 2e-5  # a trailing edge thinner than this many chords is closed
+_SHARP = 1e-4  # a trailing edge thinner than this many chords is closed
 _SAME = 1e-8  # points nearer than this many chords are one
 
 

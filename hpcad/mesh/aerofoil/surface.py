@@ -38,7 +38,7 @@ def wall_sides(outline: Array, resolution: float) -> tuple[Side, Side]:
     top, bottom = upper[0][0], lower[0][0]
     at_tail = _CORNER_SPACING
     if top != bottom:
-        at_tail = min(at_tail, 2 * abs(top - bottom) * resolution)
+        at_tail = min(at_tail, abs(top - bottom) * resolution)
         base = (top + bottom) / 2
         upper.insert(0, np.linspace(base, top, _SAMPLES))
         lower.insert(0, np.linspace(base, bottom, _SAMPLES))

@@ -10,7 +10,7 @@ from hpcad.arrays import Array, Indices
 from hpcad.errors import InputError
 
 _CHUNK = 2**20  # characters at a time: this bounds the temporaries, and the search for a bad word
-_PLAIN = bytes.maketrans(b"dD,;", b"ee  ")
+_PLAIN = bytes.maketrans(b"dD", b"ee")
 _BARE_EXPONENT = re.compile(r"(?<=[\d.])(?=[+-]\d{3}$)")  # Fortran drops the E from 1.0E-100
 _TYPOGRAPHY = str.maketrans({"\u2212": "-", "\u2013": "-", "\ufeff": " ", "\u200b": " "})
 
@@ -105,7 +105,7 @@ def _parse_fast(chunk: str, integers: bool) -> tuple[Array, Indices] | None:
             values = np.fromstring(data + b"0", np.int64 if integers else np.float64, sep=" ")
     except ValueError:
         return None
-    if len(values) != len(words) + 1:
+    if len(values) != len(words) + 1 or (integers and np.abs(values / 2).max() >= 2**52):
         return None
     return values[:-1], np.diff(np.searchsorted(words, np.flatnonzero(codes == 10)), prepend=0)
 
@@ -113,7 +113,7 @@ def _parse_fast(chunk: str, integers: bool) -> tuple[Array, Indices] | None:
 def _parse_slowly(chunk: str, integers: bool, name: str, first_line: int) -> tuple[Array, Indices]:
     values, widths = [], []
     for line, row in enumerate(chunk.removesuffix("\n").split("\n"), first_line):
-        words = row.translate(_TYPOGRAPHY).replace(",", " ").replace(";", " ").split()
+        words = row.translate(_TYPOGRAPHY).split()
         for word in words:
             value = to_number(word)
             if value is None or (integers and not (value.is_integer() and abs(value) < 2**53)):

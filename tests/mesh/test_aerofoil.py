@@ -1,0 +1,196 @@
+"""Coordinates and NACA names become good meshes, whichever way they are written."""
+
+import numpy as np
+import pytest
+
+from hpcad.errors import InputError
+from hpcad.mesh.aerofoil.mesher import aerofoil_mesh, naca_mesh
+from hpcad.mesh.aerofoil.naca import half_thickness, naca_points
+from hpcad.mesh.aerofoil.outline import selig_outline
+from hpcad.mesh.curves import selig_order
+from hpcad.mesh.formats.coordinates import parse_coordinates
+from hpcad.mesh.read import read_mesh
+from hpcad.mesh.write import write_selig
+from tests.mesh.samples import area_vectors
+
+SHARP = naca_points("2412", 20).round(6) + 0.0
+BLUNT = (SHARP + np.outer(SHARP[:, 0] * np.sign(20 - np.arange(41)), (0, 0.002))).round(6)
+
+
+def rows(points, pattern="{:.6f} {:.6f}"):
+    return "".join(pattern.format(*point) + "\n" for point in points)
+
+
+def lednicer(points, scale=1):
+    return f"\n{rows(scale * points[20::-1])}\n{rows(scale * points[20:])}"
+
+
+LAYOUTS = {
+    "selig": lambda p: "NACA 2412\n" + rows(p),
+    "no title": rows,
+    "numeric title": lambda p: "2412\n" + rows(p),
+    "title with numbers": lambda p: (
+        "12 % thick, 2 deg\nx y\n" + rows(p) + "\n41 points, from 1933\n"
+    ),
+    "count": lambda p: "foil\n41\n" + rows(p),
+    "mses domain": lambda p: "foil\n-2.0 3.0 -2.5 3.0\n" + rows(p),
+    "clockwise": lambda p: rows(p[::-1]),
+    "from the nose": lambda p: rows(p[20:]) + rows(p[:21]),
+    "closed": lambda p: rows(p) + rows(p[:1]),
+    "repeated nose": lambda p: rows(p[:21]) + rows(p[20:]),
+    "lednicer": lambda p: "NACA 2412\n21. 21.\n" + lednicer(p),
+    "lednicer without counts": lednicer,
+    "lednicer in percent": lambda p: "21 21\n" + lednicer(p, 100),
+    "headed surfaces": lambda p: f"Upper\n{rows(p[:21])}Lower\n{rows(p[:19:-1])}",
+    "percent": lambda p: rows(100 * p),
+    "commas": lambda p: "x,y\n" + rows(p, "{},{}"),
+    "commas and spaces": lambda p: rows(p, "{}, {},"),
+    "quoted": lambda p: rows(p, '"{}","{}"'),
+    "semicolons": lambda p: rows(p, "{};{}").replace(".", ","),
+    "decimal commas": lambda p: rows(p, "{}\t{}").replace(".", ","),
+    "quoted decimal commas": lambda p: rows(p, '"{}","{}"').replace(".", ","),
+    "zero column": lambda p: rows(p, "{} {} 0.0"),
+    "numbered": lambda p: rows([(i, *point) for i, point in enumerate(p)], "{} {} {}"),
+    "fortran": lambda p: rows(p, "{:.6E} {:.6E}").replace("E", "D"),
+    "comments": lambda p: "# 1 2\n" + rows(p, "{} {} # point"),
+    "camber line too": lambda p: rows(p) + ",\nCamber line,\n" + rows(p[:5]),
+}
+
+
+@pytest.mark.parametrize("points", [SHARP, BLUNT], ids=["sharp", "blunt"])
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_every_layout_gives_the_same_outline(layout, points):
+    outline = selig_outline(parse_coordinates(LAYOUTS[layout](points), "file"), "file")
+    np.testing.assert_array_equal(outline, points)
+
+
+def test_other_units_are_scaled_to_a_unit_chord_with_a_note(caplog):
+    points = naca_points("0012", 20)
+    np.testing.assert_allclose(
+        parse_coordinates(rows(250 * points + (7, 0)), "file"), points, atol=1e-8
+    )
+    assert "chord of 250" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (rows(SHARP[:33]), "truncated"),
+        (rows(SHARP[:21]), "one surface"),
+        ("21 21\n" + lednicer(SHARP)[:-40], "line 1: 21 and 21 points are announced"),
+        (rows(SHARP[:5]) + "0.8 O.03\n" + rows(SHARP[5:]), "line 6: expected x and y"),
+        (rows(SHARP[:5]) + "O.8 0.03\n" + rows(SHARP[5:]), "line 6: expected x and y"),
+        (rows(SHARP[:5]) + "0.8\n" + rows(SHARP[5:]), "line 6: expected 2 numbers"),
+        (rows(SHARP[:5]) + "0.8 nan\n" + rows(SHARP[5:]), "line 6: a coordinate is NaN"),
+        (rows(SHARP[:5]) + "0.88 -0.1\n" + rows(SHARP[5:]), "crosses itself near"),
+        (rows(SHARP) + "999.0 999.0\n" + rows(SHARP), "line 42: a second element"),
+        (rows(SHARP * (1, 0)), "no area"),
+        (rows(SHARP[:, ::-1]), "x first"),
+    ],
+    ids=lambda value: value if len(value) < 50 else "",
+)
+def test_bad_coordinates(read, text, message):
+    with pytest.raises(InputError, match=message):
+        read(text)
+
+
+def angles(mesh):
+    corners = (mesh.coordinates @ (1, 1j))[mesh.cells["triangle"]]
+    return np.angle(
+        (np.roll(corners, 1, 1) - corners) / (np.roll(corners, -1, 1) - corners), deg=True
+    )
+
+
+def section_area(mesh):
+    return -np.prod(area_vectors(mesh, "airfoil"), axis=0).sum() / 2
+
+
+def biconvex():
+    x = np.abs(np.linspace(-1, 1, 41))
+    return np.column_stack([x, 0.2 * x * (1 - x) * np.sign(20 - np.arange(41))])
+
+
+def joukowski():
+    circle = -0.08 + 0.08j + (1.08 - 0.08j) * np.exp(1j * np.linspace(0, 2 * np.pi, 121))
+    z = (circle + 1 / circle + 2) / 4
+    return np.column_stack([z.real, z.imag])
+
+
+def ellipse():
+    angle = np.linspace(0, 2 * np.pi, 81)
+    return np.column_stack([(1 + np.cos(angle)) / 2, 0.1 * np.sin(angle)])
+
+
+SECTIONS = {
+    "blunt": BLUNT,
+    "flat back": naca_points("0030", 40)[10:-10],
+    "thin": naca_points("0003"),
+    "strong camber": naca_points("9412"),
+    "biconvex": biconvex(),
+    "cusp": joukowski(),
+    "ellipse": ellipse(),
+    "diamond": np.array([(1, 0), (0.5, 0.05), (0, 0), (0.5, -0.05), (1, 0)]),
+    "wedge": np.array([(1, 0.1), (0, 0), (1, -0.1), (1, 0.1)]),
+}
+
+
+@pytest.mark.parametrize("name", SECTIONS)
+def test_all_kinds_of_section_get_good_triangles(name):
+    x, y = SECTIONS[name].T
+    mesh = aerofoil_mesh(SECTIONS[name], resolution=0.4)
+    assert section_area(mesh) == pytest.approx(
+        (x @ np.roll(y, -1) - y @ np.roll(x, -1)) / 2, rel=0.01
+    )
+    assert angles(mesh).min() > 12
+    assert angles(mesh).max() < 135
+
+
+def test_the_stored_naca0012_is_the_meshers():
+    stored, fresh = read_mesh("naca0012"), naca_mesh("0012")
+    assert len(stored.coordinates) == pytest.approx(len(fresh.coordinates), rel=0.02)
+    walls = [mesh.coordinates[selig_order(mesh, "airfoil")] for mesh in (stored, fresh)]
+    np.testing.assert_allclose(*walls, atol=1e-9)
+    x, y = walls[0].T
+    np.testing.assert_allclose(np.abs(y), half_thickness(np.abs(x), 0.12), atol=3e-6)
+    assert np.abs(np.diff(x)).max() < 0.012
+    assert angles(stored).min() > 20
+    assert set(map(tuple, stored.coordinates)) == set(map(tuple, stored.coordinates * (1, -1)))
+    far = stored.coordinates[stored.marker_nodes("farfield")]
+    np.testing.assert_allclose(np.hypot(far[:, 0] - 0.5, far[:, 1]), 25)
+
+
+def test_names_count_unless_such_a_file_exists(tmp_path):
+    mesh = read_mesh("NACA 2412", resolution=0.3)
+    assert 300 < len(mesh.coordinates) < 800
+    assert read_mesh(tmp_path / "naca2412", resolution=0.3).digest() == mesh.digest()
+    (tmp_path / "naca2412").write_text(rows(SECTIONS["diamond"]))
+    assert section_area(read_mesh(tmp_path / "naca2412", resolution=0.3)) == pytest.approx(0.05)
+    for name, message in [
+        ("naca23012", "four-digit"),
+        ("naca2400", "no thickness"),
+        ("naca2012", "second digit"),
+        ("naca0012.su2", "does not exist"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            read_mesh(tmp_path / name)
+    with pytest.raises(InputError, match="resolution of 0 is out of range"):
+        read_mesh("naca0012", resolution=0)
+
+
+@pytest.mark.parametrize("points", [SHARP, BLUNT], ids=["sharp", "blunt"])
+def test_written_coordinates_are_in_selig_order_and_mesh_again(tmp_path, points):
+    mesh = aerofoil_mesh(points, resolution=0.3)
+    write_selig(mesh, "airfoil", tmp_path / "foil.dat", title="Optimum")
+    assert (tmp_path / "foil.dat").read_text().startswith("Optimum\n")
+    written = np.loadtxt(tmp_path / "foil.dat", skiprows=1)
+    np.testing.assert_allclose(written[[0, -1]], points[[0, -1]], atol=1e-14)
+    assert written[:, 1].argmax() < written[:, 0].argmin() < written[:, 1].argmin()
+    again = read_mesh(tmp_path / "foil.dat", resolution=0.3)
+    assert section_area(again) == pytest.approx(section_area(mesh), rel=1e-3)
+
+
+def test_rae2822(shared):
+    mesh = read_mesh(shared / "meshes" / "rae2822.dat")
+    assert 4000 < len(mesh.coordinates) < 6000
+    assert section_area(mesh) == pytest.approx(0.0778, abs=1e-4)
+    assert angles(mesh).min() > 20
