@@ -45,7 +45,9 @@ class Domain:
             i, j = cell_edges(kind, cells)
             low, high = np.minimum(i, j).astype(np.int64), np.maximum(i, j)
             keys.append((low * size + high)[low < self.owned])
-        return np.stack(np.divmod(np.unique(np.concatenate(keys)), max(size, 1)), 1).astype(np.int32)
+        return np.stack(np.divmod(np.unique(np.concatenate(keys)), max(size, 1)), 1).astype(
+            np.int32
+        )
 
     def marker_nodes(self, name: str) -> Indices:
         """The owned nodes of one marker, sorted."""

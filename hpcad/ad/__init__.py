@@ -1,0 +1,50 @@
+"""Trace pointwise Python functions, differentiate their graphs, and compile them to vector C."""
+
+from hpcad.ad.functions import (
+    absolute,
+    arctan,
+    cos,
+    cross,
+    erf,
+    exp,
+    frozen,
+    inverse,
+    junction,
+    log,
+    maximum,
+    minimum,
+    norm,
+    outer,
+    sin,
+    sqrt,
+    stack,
+    tanh,
+    where,
+)
+from hpcad.ad.graph import TracingError
+from hpcad.ad.tracing import Scalar, Vector
+
+__all__ = [
+    "Scalar",
+    "TracingError",
+    "Vector",
+    "absolute",
+    "arctan",
+    "cos",
+    "cross",
+    "erf",
+    "exp",
+    "frozen",
+    "inverse",
+    "junction",
+    "log",
+    "maximum",
+    "minimum",
+    "norm",
+    "outer",
+    "sin",
+    "sqrt",
+    "stack",
+    "tanh",
+    "where",
+]

@@ -1,0 +1,240 @@
+"""Turn a graph into one C loop over items: gather, compute on vectors, scatter.
+
+Whatever is the same for all directions is computed with lanes across items. Whatever belongs to
+a batch of directions is then computed item by item, with lanes across the directions.
+
+The entry point is `loop(start, end, arrays)`. `arrays` lists the inputs, the outputs, and then
+the 32-bit index arrays. `start` is a multiple of `block_rows()`.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from hpcad.ad import graph, simd
+from hpcad.ad.compiler import vector_bytes
+from hpcad.ad.graph import CONDITIONS, ZERO, Node
+from hpcad.ad.linearize import frontier
+from hpcad.ad.simd import C_TYPES
+
+DIRECT, UNIFORM = -1, -2
+"""Item i uses row i of a direct operand, and row 0 of a uniform one."""
+
+
+@dataclass(frozen=True)
+class Operand:
+    """An array with rows of `width` components, and how an item finds its row."""
+
+    width: int
+    index: int = DIRECT  # or UNIFORM, or which index array to go through
+    size: int = 8  # bytes per number
+    batched: bool = False  # laid out (rows, width, directions)
+    blocked: bool = False  # laid out (rows / block, width, block): direct, and needs no gather
+    overwrite: bool = False  # an output that is assigned, not added to
+
+
+def block_rows() -> int:
+    return vector_bytes() // 4
+
+
+def emit_loop(
+    inputs: Mapping[int, Operand],
+    outputs: Sequence[tuple[Operand, Sequence[Node]]],
+    directions: int = 1,
+    size: int = 8,
+) -> str:
+    """C source. `inputs` maps the slots of the symbols to operands; `size` is the precision."""
+    return _Emitter(inputs, outputs, directions, size).source()
+
+
+_INFIX = {
+    "add": "+",
+    "subtract": "-",
+    "multiply": "*",
+    "less": "<",
+    "less_equal": "<=",
+    "and": "&",
+    "or": "|",
+}
+
+
+class _Emitter:
+    def __init__(
+        self,
+        inputs: Mapping[int, Operand],
+        outputs: Sequence[tuple[Operand, Sequence[Node]]],
+        directions: int,
+        size: int,
+    ) -> None:
+        self.operands = [*inputs.values(), *(operand for operand, _ in outputs)]
+        self.position = {slot: k for k, slot in enumerate(inputs)}
+        self.results = {len(inputs) + k: nodes for k, (_, nodes) in enumerate(outputs)}
+        self.directions, self.size, self.real = directions, size, C_TYPES[size]
+        self.lanes, self.chunk = vector_bytes() // size, 16 // size
+        self.indices = sorted({operand.index for operand in self.operands if operand.index >= 0})
+        self.lines: list[str] = []
+        self.names: dict[Node, str] = {}
+        self.gathered: set[str] = set()
+        self.serial = 0
+
+    def source(self) -> str:
+        batched = [k for k in self.results if self.operands[k].batched]
+        batched_nodes = [node for k in batched for node in self.results[k]]
+        shared = [n for n in frontier(batched_nodes, self._is_batched) if n.op != "symbol"]
+        self._open_loop()
+        for k, nodes in self.results.items():
+            if k not in batched:
+                self._scatter(k, nodes)
+        self._compute(shared, "V")
+        if batched:
+            self._across_directions(batched, shared)
+        head = simd.common() + simd.vector_type("V", self.size, self.lanes)
+        head += simd.vector_type("D", self.size, max(2, min(self.directions, self.lanes)))
+        head += simd.transposes(self.size, self.lanes)
+        mode = ("FLUSH_SUBNORMALS", "RESTORE_MODE") if self.size == 4 else ("", "")
+        body = "\n".join(self.lines)
+        return (
+            f"{head}\nINLINE void items(long first, int count, void **arrays) {{\n{body}\n}}\n\n"
+            f"void loop(long start, long end, void **arrays) {{ {mode[0]}\n"
+            f"for (long i = start; i < end; i += {self.lanes})\n"
+            f"    items(i, end - i < {self.lanes} ? end - i : {self.lanes}, arrays);\n"
+            f"{mode[1]} }}\n"
+        )
+
+    def _is_batched(self, node: Node) -> bool:
+        return self.operands[self.position[node.value[0]]].batched
+
+    def _open_loop(self) -> None:
+        """Name the arrays and rows. Lanes past the end repeat the last item, and store nothing."""
+        say, lanes = self.lines.append, self.lanes
+        say("#define ITEM(l) (first + ((l) < count ? (l) : count - 1))")
+        for index in self.indices:
+            say(f"const int *map{index} = arrays[{len(self.operands) + index}];")
+            say(f"long at{index}[{lanes}]; EACH({lanes}) at{index}[l] = map{index}[ITEM(l)];")
+        for k, operand in enumerate(self.operands):
+            real = C_TYPES[operand.size]
+            say(f"{real} *a{k} = arrays[{k}];")
+            if operand.blocked:
+                block = block_rows()
+                say(f"a{k} += first / {block} * {block * operand.width} + first % {block};")
+                say(f"typedef {real} block{k} VECTOR({real}, {lanes});")
+            elif not operand.batched:
+                row = f"a{k} + {self._row(operand, 'ITEM(l)', 'at{}[l]')} * {operand.width}"
+                if k in self.results:
+                    say(f"{real} spare{k}[{operand.width}];")
+                    row = f"(l) < count ? {row} : spare{k}"
+                say(f"#define ROW{k}(l) ({row})")
+
+    @staticmethod
+    def _row(operand: Operand, direct: str, indirect: str) -> str:
+        return {DIRECT: direct, UNIFORM: "0"}.get(operand.index, indirect.format(operand.index))
+
+    def _gather(self, node: Node) -> str:
+        k, component = self.position[node.value[0]], node.value[1]
+        operand = self.operands[k]
+        if operand.blocked:
+            return f"__builtin_convertvector(*(block{k} *)(a{k} + {component * block_rows()}), V)"
+        if operand.index == UNIFORM:
+            return f"V_all(a{k}[{component}])"
+        start = component - component % self.chunk
+        if start + self.chunk > operand.width:
+            return "(V){" + ", ".join(f"ROW{k}({i})[{component}]" for i in range(self.lanes)) + "}"
+        name = f"g{k}_{start}"
+        if name not in self.gathered:
+            self.gathered.add(name)
+            real = C_TYPES[operand.size]
+            self.lines.append(f"V {name}[{self.chunk}]; GATHER({name}, {real}, ROW{k}, {start})")
+        return f"{name}[{component - start}]"
+
+    def _scatter(self, k: int, nodes: Sequence[Node]) -> None:
+        operand, say = self.operands[k], self.lines.append
+        op = "=" if operand.overwrite else "+="
+        step = 1 if operand.blocked else self.chunk
+        for start in range(0, operand.width, step):
+            group = nodes[start : start + step]
+            if not operand.overwrite and all(node is ZERO for node in group):
+                continue
+            names = self._compute(group, "V")
+            if operand.blocked:
+                target = f"*(block{k} *)(a{k} + {start * block_rows()})"
+                say(f"{target} {op} __builtin_convertvector({names[0]}, block{k});")
+            elif len(group) == self.chunk:
+                arguments = f"r, {C_TYPES[operand.size]}, ROW{k}, {start}, {op}"
+                say(f"{{ V r[] = {{{', '.join(names)}}}; SCATTER({arguments}) }}")
+            else:
+                for component, name in enumerate(names, start):
+                    say(f"EACH({self.lanes}) ROW{k}(l)[{component}] {op} {name}[l];")
+
+    def _across_directions(self, results: list[int], shared: list[Node]) -> None:
+        say, step = self.lines.append, min(self.directions, self.lanes)
+        say(f"V shared[{len(shared) + 1}];")
+        for n, node in enumerate(shared):
+            say(f"shared[{n}] = (V){self.names[node]};")
+        say(
+            f"for (int l = 0; l < count; l++) for (int d = 0; d < {self.directions}; d += {step}) {{"
+        )
+        for k, operand in enumerate(self.operands):
+            row = self._row(operand, "(first + l)", "(long)map{}[first + l]")
+            if operand.batched:
+                assert operand.size == self.size, "batches are kept in the working precision"
+                start = f"a{k} + {row} * {operand.width * self.directions} + d"
+            else:
+                start = f"a{k} + " + ("l" if operand.blocked else f"{row} * {operand.width}")
+            say(f"{C_TYPES[operand.size]} *p{k} = {start};")
+        self.names = {
+            node: f"(D_mask){{0}} + ((V_mask *)shared)[{n}][l]"
+            if node.op in CONDITIONS
+            else f"D_all(shared[{n}][l])"
+            for n, node in enumerate(shared)
+        }
+        for k in results:
+            overwrite = self.operands[k].overwrite
+            for component, node in enumerate(self.results[k]):
+                if overwrite or node is not ZERO:
+                    (name,) = self._compute([node], "D")
+                    target = f"*(D *)(p{k} + {component * self.directions})"
+                    say(f"{target} {'=' if overwrite else '+='} {name};")
+        say("}")
+
+    def _load(self, node: Node) -> str:
+        k, component = self.position[node.value[0]], node.value[1]
+        if self.operands[k].batched:
+            return f"*(D *)(p{k} + {component * self.directions})"
+        return f"D_all(p{k}[{component * (block_rows() if self.operands[k].blocked else 1)}])"
+
+    def _compute(self, nodes: Sequence[Node], kind: str) -> list[str]:
+        """Emit what `nodes` still need, on vectors of type `kind`, and return their names."""
+        names = self.names
+        for node in graph.ordered(nodes, names.__contains__):
+            if node in names:
+                continue
+            if node.op == "constant":
+                names[node] = f"{kind}_all({_literal(node.value)})"
+            elif node.op in ("junction", "frozen"):
+                names[node] = names[node.args[0]]
+            elif node.op == "symbol" and kind == "D":
+                names[node] = self._load(node)  # loaded at each use, to spare the registers
+            else:
+                value = self._gather(node) if node.op == "symbol" else self._operation(node, kind)
+                self.serial += 1
+                names[node] = f"t{self.serial}"
+                mask = "_mask" if node.op in CONDITIONS else ""
+                self.lines.append(f"{kind}{mask} t{self.serial} = {value};")
+        return [names[node] for node in nodes]
+
+    def _operation(self, node: Node, kind: str) -> str:
+        args = [f"({self.names[arg]})" for arg in node.args]
+        if node.op in _INFIX:
+            cast = f"({kind}_mask)" if node.op in CONDITIONS else ""
+            return f"{cast}({args[0]} {_INFIX[node.op]} {args[1]})"
+        if node.op == "reciprocal":
+            return f"{kind}_all(1) / {args[0]}"
+        if node.op in ("negative", "not"):
+            return ("-" if node.op == "negative" else "~") + args[0]
+        return f"{kind}_{node.op}({', '.join(args)})"
+
+
+def _literal(value: float) -> str:
+    if math.isfinite(value):
+        return repr(value)
+    return '__builtin_nan("")' if math.isnan(value) else f"{'-' * (value < 0)}__builtin_inf()"

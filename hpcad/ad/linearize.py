@@ -1,0 +1,63 @@
+"""Split a tangent into coefficients, which depend on the point alone, and a linear remainder."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+from hpcad.ad import graph, transforms
+from hpcad.ad.graph import ZERO, Node
+
+_OPERATIONS_PER_LOAD = 3
+"""About how much arithmetic a core does while one stored coefficient arrives from memory."""
+
+
+def frontier(outputs: Sequence[Node], varies: Callable[[Node], bool]) -> list[Node]:
+    """The last nodes on the way to `outputs` that depend on no symbol that `varies`."""
+    order = graph.ordered(outputs)
+    varying = graph.dependents(order, varies)
+    feeding = [arg for node in order if node in varying for arg in node.args] + list(outputs)
+    return [n for n in dict.fromkeys(feeding) if n not in varying and n.op != "constant"]
+
+
+def split_tangent(
+    outputs: Sequence[Node], directions: Mapping[Node, Node], slot: int
+) -> tuple[list[Node], list[Node]]:
+    """Coefficients, and the tangent in terms of them (as argument `slot`) and the directions."""
+    rates = set(directions.values())
+
+    def cost(linear: list[Node]) -> int:
+        arithmetic = len(graph.dependents(graph.ordered(linear), rates.__contains__))
+        return arithmetic + _OPERATIONS_PER_LOAD * len(frontier(linear, rates.__contains__))
+
+    linear = min(
+        transforms.tangent(outputs, directions), _preaccumulated(outputs, directions), key=cost
+    )
+    kept = frontier(linear, rates.__contains__)
+    coefficients, stand_ins = [], {}
+    for index, node in enumerate(kept):
+        stored = graph.symbol(slot, index)
+        if node.op in graph.CONDITIONS:
+            coefficients.append(graph.select(node, graph.ONE, ZERO))
+            stand_ins[node] = graph.apply("less", ZERO, stored)
+        else:
+            coefficients.append(node)
+            stand_ins[node] = stored
+    return coefficients, graph.substitute(linear, stand_ins)
+
+
+def _preaccumulated(outputs: Sequence[Node], directions: Mapping[Node, Node]) -> list[Node]:
+    """The tangent as a chain of small Jacobians, from each junction to the next."""
+    rate = dict(directions)
+
+    def chain(target: Node) -> Node:
+        sign = graph.ONE
+        if target.op == "negative":  # so that a flux and its opposite share their coefficients
+            target, sign = target.args[0], graph.MINUS_ONE
+        reached = graph.ordered([target], rate.__contains__)
+        sources = [node for node in reached if rate.get(node, ZERO) is not ZERO]
+        partials = transforms.adjoint([target], [graph.ONE], sources)
+        terms = (graph.multiply(p, rate[s]) for p, s in zip(partials, sources, strict=True))
+        return graph.multiply(sign, graph.total(terms))
+
+    for node in graph.ordered(outputs):
+        if node.op == "junction":
+            rate[node] = chain(node.args[0])
+    return [chain(output) for output in outputs]

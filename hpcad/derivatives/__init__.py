@@ -1,0 +1,1 @@
+"""Gradients, Hessians and their checks, for any problem Ψ(γ, W) = 0, J(γ, W)."""

@@ -1,0 +1,128 @@
+"""Controls: one short vector, the same on every rank, that moves variables linearly."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hpcad.arrays import Array, Indices
+from hpcad.errors import InputError
+from hpcad.loops import Field
+
+
+class LinearControl:
+    """Some controls that set one variable to `origin + apply(values)`.
+
+    `apply` takes (count, k) to this rank's (rows, *shape, k). `apply_transpose` goes back, summed
+    over the ranks. `check` may refuse values with an InputError. All three are collective.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        field: Field,
+        values: ArrayLike,
+        *,
+        apply: Callable[[Array], Array],
+        apply_transpose: Callable[[Array], Array],
+        origin: ArrayLike = 0.0,
+        check: Callable[[Array], None] | None = None,
+    ) -> None:
+        self.name, self.field, self.origin, self.check = name, field, origin, check
+        self.apply, self.apply_transpose = apply, apply_transpose
+        self.values = np.array(values, float).ravel()
+        self.names = (
+            [f"{name}[{k}]" for k in range(self.values.size)] if np.ndim(values) else [name]
+        )
+
+    def field_values(self, values: Array) -> Array:
+        if self.check:
+            self.check(values)
+        return self.origin + self.apply(values[:, None])[..., 0]  # type: ignore[operator]
+
+
+class Parameters(LinearControl):
+    """Controls that are themselves the values of a variable that every rank has in full."""
+
+    def __init__(self, name: str, field: Field, values: ArrayLike) -> None:
+        shape = (field.set.rows, *field.shape)
+        if not field.set.replicated or np.size(values) != np.prod(shape):
+            raise InputError(
+                f"The control {name} has {np.size(values)} values, so it needs a variable of that "
+                f"size that every rank has in full, not {field}."
+            )
+        super().__init__(
+            name,
+            field,
+            values,
+            apply=lambda v: v.reshape(*shape, v.shape[-1]),
+            apply_transpose=lambda v: v.reshape(np.size(values), v.shape[-1]),
+        )
+
+
+Control = LinearControl
+Selection = str | Sequence[str] | None
+"""Controls by name: "mach", "shape[3]", or "shape" for all of that kind. None is all."""
+
+
+class Controls:
+    """All of a problem's controls, end to end."""
+
+    def __init__(self, blocks: Sequence[Control]) -> None:
+        self.blocks, self.fields = list(blocks), [block.field for block in blocks]
+        self.names = [name for block in blocks for name in block.names]
+        self.values = np.concatenate([np.empty(0), *(block.values for block in blocks)])
+        ends = np.cumsum([0, *(len(block.names) for block in blocks)])
+        self.slices = {b.name: slice(ends[k], ends[k + 1]) for k, b in enumerate(blocks)}
+        if len(self.slices) < len(blocks) or len(set(self.fields)) < len(blocks):
+            raise InputError("Each control needs a name and a variable of its own.")
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def __iter__(self) -> Iterator[tuple[Control, slice]]:
+        return zip(self.blocks, self.slices.values(), strict=True)
+
+    def indices(self, selection: Selection = None) -> Indices:
+        """Where the selected controls lie, in the order asked for."""
+        everything = np.arange(len(self))
+        if selection is None:
+            return everything
+        known = {name: slice(k, k + 1) for k, name in enumerate(self.names)} | self.slices
+        names = [selection] if isinstance(selection, str) else list(selection)
+        for name in names:
+            if name not in known:
+                offered = [
+                    b.names[0] if len(b.names) == 1 else f"{b.name} ({b.names[0]} to {b.names[-1]})"
+                    for b in self.blocks
+                ]
+                raise InputError(f"There is no control {name!r}. There are: {', '.join(offered)}.")
+        chosen = [k for name in names for k in everything[known[name]]]
+        return np.array(list(dict.fromkeys(chosen)), int)
+
+    def vector(
+        self, values: ArrayLike | None = None, named: Mapping[str, Any] | None = None
+    ) -> Array:
+        """A full vector: `values`, or the defaults, with the `named` controls changed."""
+        vector = self.values.copy()
+        for name, value in ([] if values is None else [(None, values)]) + list(
+            (named or {}).items()
+        ):
+            where, given = self.indices(name), np.ravel(np.asarray(value, float))
+            if given.size != where.size or not np.isfinite(given).all():
+                raise InputError(
+                    f"{name or 'The control vector'} takes {where.size} finite value(s), "
+                    f"but was given {np.array2string(given, threshold=8)}."
+                )
+            vector[where] = given
+        return vector
+
+    def push(self, directions: Array) -> list[Array]:
+        """How each variable moves along (controls, k) directions."""
+        return [block.apply(directions[rows]) for block, rows in self]
+
+    def pull(self, sensitivities: Sequence[Array]) -> Array:
+        """The transpose of `push`."""
+        pairs = zip(self.blocks, sensitivities, strict=True)
+        return np.concatenate([block.apply_transpose(values) for block, values in pairs])

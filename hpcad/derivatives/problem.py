@@ -1,0 +1,130 @@
+"""A state equation Ψ(γ, W) = 0 with outputs J(γ, W)."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hpcad.ad.compiler import solver_clock
+from hpcad.arrays import Array
+from hpcad.derivatives.controls import Control, Controls
+from hpcad.derivatives.point import Point
+from hpcad.derivatives.sweeps import Sweeps
+from hpcad.errors import InputError
+from hpcad.loops import Field, Scope
+from hpcad.loops.sets import scalars
+from hpcad.parallel.collective import shared_errors
+from hpcad.parallel.groups import Groups
+from hpcad.solvers.equation import Equation
+from hpcad.solvers.newton import Iterate, Newton, linear_solver
+from hpcad.solvers.settings import SolverSettings
+
+
+class Problem:
+    """Gives any equation made of fields its solvers and derivatives. Every method is collective."""
+
+    def __init__(
+        self,
+        equation: Equation,
+        outputs: Mapping[str, Field],
+        controls: Sequence[Control],
+        *,
+        initial: ArrayLike = 0.0,
+        fixed: Mapping[Field, ArrayLike] | None = None,
+        solver: SolverSettings | None = None,
+        groups: Groups | None = None,
+        rtol: float = 1e-8,
+    ) -> None:
+        """`fixed` has the values of any variable that is neither the state nor a control."""
+        self.equation, self.controls, self.rtol = equation, Controls(controls), rtol
+        """`rtol` is the tolerance of the tangent and adjoint solves of points made from now on."""
+        self.comm = equation.state.set.comm
+        self.groups = groups or Groups.single(self.comm)
+        self.solver = linear_solver(equation, solver or SolverSettings())
+        self.outputs: dict[str, Field] = {}
+        self._initial, self._root = initial, Scope(fixed)
+        self._scopes: list[tuple[Array, Scope]] = []
+        self._sweeps: Sweeps | None = None
+        for name, field in outputs.items():
+            self.add_output(name, field)
+
+    def add_output(self, name: str, field: Field) -> None:
+        """`field` is one global number, such as `total` gives. Later points have it."""
+        if not isinstance(field, Field) or field.set is not scalars(self.comm) or field.shape:
+            raise InputError(f"The output {name} must be one global number, but is {field}.")
+        self.outputs, self._sweeps = {**self.outputs, name: field}, None
+
+    @property
+    def sweeps(self) -> Sweeps:
+        if self._sweeps is None:
+            self._sweeps = Sweeps(self.equation, self.outputs, self.controls.fields)
+        return self._sweeps
+
+    def initial_state(self, controls: Array) -> Array:
+        """Where a cold solve starts, and what its residual is measured against."""
+        state = self.equation.state
+        return np.broadcast_to(np.asarray(self._initial, float), (state.set.visible, *state.shape))
+
+    def scope(self, controls: Array) -> Scope:
+        """The variables that the controls set.
+
+        Each block of controls has a scope of its own, the last block's outermost. So a new Mach
+        number reuses the metrics of an unchanged shape.
+        """
+        scope = self._root
+        for depth, (block, rows) in enumerate(reversed(list(self.controls))):
+            if depth >= len(self._scopes) or not np.array_equal(
+                self._scopes[depth][0], controls[rows]
+            ):
+                del self._scopes[depth:]
+                inner = scope.child({block.field: block.field_values(controls[rows])})
+                self._scopes.append((controls[rows].copy(), inner))
+            scope = self._scopes[depth][1]
+        return scope
+
+    def solve(
+        self,
+        controls: ArrayLike | None = None,
+        *,
+        start: Point | Iterate | Array | None = None,
+        tolerance: float | None = None,
+        on_step: Callable[[Iterate], None] | None = None,
+        alone: bool = False,
+        **named: Any,
+    ) -> Point:
+        """Solve at the given controls: a whole vector, or some by name.
+
+        All groups call this together and get the same point, whose derivatives they then share
+        out. With `alone`, the calling group solves for itself. Raises `NotConverged`.
+        """
+        vector = self.controls.vector(controls, named)
+        groups = Groups.single(self.comm) if alone else self.groups
+        state, scope, iterate, began = np.empty(0), None, None, solver_clock()
+        with shared_errors(groups.across):
+            if groups.index == 0:
+                self.solver.relax()
+                newton = Newton(
+                    self.equation, self.solver, self.scope(vector), self.initial_state(vector)
+                )
+                begin = start.state if isinstance(start, Point) else start
+                scope, iterate = newton.solve(begin, tolerance, on_step)
+                state = iterate.state
+        state = groups.broadcast(state)
+        point = Point(self, vector, scope or self._at(vector, state), groups)
+        summary = (iterate.step, iterate.residual, solver_clock() - began) if iterate else None
+        point.steps, point.residual_norm, point.seconds["flow"] = groups.across.bcast(summary)
+        return point
+
+    def at(self, controls: ArrayLike | None, state: ArrayLike, *, alone: bool = False) -> Point:
+        """The point with this state, which is taken as it is, whether or not it is a solution."""
+        vector = self.controls.vector(controls)
+        groups = Groups.single(self.comm) if alone else self.groups
+        return Point(self, vector, self._at(vector, state), groups)
+
+    def close(self) -> None:
+        """Free the solver's memory, and any PETSc objects, on all ranks together."""
+        self.solver.close()
+
+    def _at(self, controls: Array, state: ArrayLike) -> Scope:
+        return self.scope(controls).child({self.equation.state: state})

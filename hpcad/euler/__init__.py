@@ -1,0 +1,1 @@
+"""The Euler equations: gas, fluxes, boundaries, reconstruction and outputs, as kernels."""

@@ -1,0 +1,59 @@
+"""The choices that define a discrete Euler problem."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from hpcad.errors import InputError
+
+BoundaryKind = Literal["wall", "symmetry", "farfield", "inflow", "outflow"]
+
+
+@dataclass(frozen=True)
+class Scheme:
+    """The `[scheme]` table."""
+
+    flux: Literal["roe", "van_leer"] = "roe"
+    order: Literal[1, 2] = 2
+
+
+@dataclass(frozen=True)
+class Reference:
+    """The `[reference]` table: what makes forces and moments into coefficients."""
+
+    area: float = 1.0
+    length: float = 1.0
+    moment_origin: tuple[float, ...] | None = None
+    """By default a quarter of `length` along x."""
+
+    def __post_init__(self) -> None:
+        for key in ("area", "length"):
+            if not getattr(self, key) > 0:
+                raise InputError(f"reference.{key} is {getattr(self, key)}: make it positive.")
+        if self.moment_origin is not None and len(self.moment_origin) not in (2, 3):
+            raise InputError("reference.moment_origin needs two or three coordinates.")
+
+    def origin(self, dimension: int) -> tuple[float, ...]:
+        return (*(self.moment_origin or (self.length / 4, 0.0)), 0.0)[:dimension]
+
+
+@dataclass(frozen=True)
+class Boundary:
+    """A marker's entry in `[boundaries]`, where a kind alone does not say enough.
+
+    Pressures and temperatures are multiples of the free stream's static values. What is left out
+    is taken from the free stream, and follows its Mach number and incidence.
+    """
+
+    kind: BoundaryKind
+    pressure: float | None = None
+    total_pressure: float | None = None
+    total_temperature: float | None = None
+    direction: tuple[float, ...] | None = None
+
+    def __post_init__(self) -> None:
+        for key in ("pressure", "total_pressure", "total_temperature", "direction"):
+            value, needs = getattr(self, key), "outflow" if key == "pressure" else "inflow"
+            if value is not None and self.kind != needs:
+                raise InputError(f"A {self.kind} boundary takes no {key}: only {needs} does.")
+            if value is not None and not (any(value) if key == "direction" else value > 0):
+                raise InputError(f"The {self.kind}'s {key} is {value}: make it positive.")

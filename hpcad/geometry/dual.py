@@ -1,0 +1,98 @@
+"""Median-dual metrics as fields of the coordinates, so that they have derivatives by shape."""
+
+import operator
+from collections.abc import Callable
+from functools import cached_property, partial, reduce
+
+from hpcad.ad import Scalar, Vector, inverse, junction, outer
+from hpcad.geometry.facets import Piece, area_vector, corner_subfaces, edge_facets
+from hpcad.geometry.grid import Grid
+from hpcad.loops import Field, pointwise, scatter, variable
+
+Integrand = Callable[[Piece], Vector]
+"""An integral over one piece, which changes sign with the way that the piece faces."""
+
+
+class Dual:
+    """The control volumes of a grid."""
+
+    def __init__(self, grid: Grid) -> None:
+        self.grid = grid
+        self.coordinates = x = variable(grid.nodes, grid.dimension)
+        self._cell_edges = [grid.edges_of(cells) for cells in grid.cells]
+        self.span = pointwise(lambda a, b: b - a, x[grid.start], x[grid.end])
+        """On each edge: the vector from its start to its end."""
+        self.normal = self.over_facets(area_vector)
+        """On each edge: the area vector between its two volumes, pointing toward its end."""
+        self.boundary_normal = {name: self.over_marker(name, area_vector) for name in grid.markers}
+        """On the nodes of each marker: the outward area vector."""
+
+    def over_facets(self, integrand: Integrand) -> Field:
+        """On each edge: the integral over its dual facets."""
+
+        def kernel(kind: str, signs: Vector, *x: Vector) -> list[Vector]:
+            facets = edge_facets(kind, _from_first(x) if integrand is area_vector else x)
+            return [s * sum(map(integrand, f)) for s, f in zip(signs, facets, strict=True)]
+
+        return reduce(
+            operator.add,
+            (
+                scatter(partial(kernel, cells.kind), signs, *self._at(cells.vertices), into=edges)
+                for cells, (edges, signs) in zip(self.grid.cells, self._cell_edges, strict=True)
+            ),
+        )
+
+    def over_marker(self, name: str, integrand: Integrand) -> Field:
+        """On the nodes of a marker: the integral over each node's sub-faces."""
+
+        def kernel(*x: Vector) -> list[Vector]:
+            subfaces = corner_subfaces(_from_first(x) if integrand is area_vector else x)
+            return [sum(map(integrand, pieces)) for pieces in subfaces]
+
+        marker = self.grid.markers[name]
+        return reduce(
+            operator.add,
+            (
+                scatter(kernel, *self._at(faces.vertices), into=corners)
+                for faces, corners in zip(marker.faces, marker.corners, strict=True)
+            ),
+        )
+
+    @cached_property
+    def volume(self) -> Field:
+        """On each node. Boundary sub-faces pass through their node, and so add nothing."""
+
+        def cone(span: Vector, normal: Vector) -> tuple[Scalar, Scalar]:
+            volume = span @ normal / (2 * len(span))
+            return volume, volume
+
+        return scatter(cone, self.span, self.normal, into=(self.grid.start, self.grid.end))
+
+    def gradient(self, field: Field) -> Field:
+        """On each node: the least-squares gradient over its edges, with weights 1/|span|²."""
+
+        def moment(first: Vector, second: Vector, span: Vector) -> tuple[Vector, Vector]:
+            weighted = span / (span @ span)
+            change = junction(second - first)
+            term = junction(outer(change, weighted) if field.shape else change * weighted)
+            return term, term
+
+        ends = (self.grid.start, self.grid.end)
+        moments = scatter(moment, field[ends[0]], field[ends[1]], self.span, into=ends)
+        return pointwise(operator.matmul, moments, self._fit)
+
+    @cached_property
+    def _fit(self) -> Field:
+        def spread(span: Vector) -> tuple[Vector, Vector]:
+            term = outer(span, span) / (span @ span)
+            return term, term
+
+        return pointwise(inverse, scatter(spread, self.span, into=(self.grid.start, self.grid.end)))
+
+    def _at(self, maps: tuple) -> list:
+        return [self.coordinates[through] for through in maps]
+
+
+def _from_first(x: tuple[Vector, ...]) -> list[Vector]:
+    """Areas do not depend on position, and a small cell far from the origin keeps its digits."""
+    return [0 * x[0], *(point - x[0] for point in x[1:])]

@@ -1,0 +1,23 @@
+"""Programs of kernels over distributed sets, and their tangents and adjoints."""
+
+from hpcad.loops.building import constant, pointwise, scatter, total, variable
+from hpcad.loops.differentiate import adjoint, tangent
+from hpcad.loops.fields import Field
+from hpcad.loops.program import Program
+from hpcad.loops.scope import Scope
+from hpcad.loops.sets import Map, Set
+
+__all__ = [
+    "Field",
+    "Map",
+    "Program",
+    "Scope",
+    "Set",
+    "adjoint",
+    "constant",
+    "pointwise",
+    "scatter",
+    "tangent",
+    "total",
+    "variable",
+]

@@ -1,0 +1,67 @@
+"""Fields as a function of some variables, to be called many times."""
+
+from collections.abc import Sequence
+
+from numpy.typing import ArrayLike
+
+from hpcad.arrays import Array
+from hpcad.loops.execution import Execution
+from hpcad.loops.fields import Field
+from hpcad.loops.schedule import Schedule
+from hpcad.loops.scope import Scope
+
+
+class Program:
+    """Computes `outputs` from `inputs`; whatever does not depend on those comes from a scope.
+
+    With `directions` above 1 (a power of two), every input and output has a last axis of that
+    length, and the SIMD lanes run along it. `size` is the bytes per number: 8 or 4.
+    """
+
+    def __init__(
+        self,
+        inputs: Sequence[Field],
+        outputs: Sequence[Field],
+        scope: Scope,
+        *,
+        directions: int = 1,
+        size: int = 8,
+    ) -> None:
+        """Collective, as is every method."""
+        self.inputs, self.outputs = list(inputs), list(outputs)
+        key = (tuple(inputs), tuple(outputs), directions, size)
+        schedules = self.outputs[0].schedules
+        if key not in schedules:
+            self.outputs = [_computed(field) for field in outputs]
+            schedule = Schedule(
+                self.outputs, inputs, lambda f: f.variables.isdisjoint(inputs), directions, size
+            )
+            schedules[key] = schedule, self.outputs
+        self.schedule, self.outputs = schedules[key]
+        own = [*self.schedule.given, *self.schedule.computed]
+        self._work = {field: self.schedule.allocate(field) for field in own}
+        self._inputs = [self._work[f][: f.set.visible] for f in self.inputs]
+        self._outputs = [self._work[f][: f.set.visible] for f in self.outputs]
+        self.bind(scope)
+
+    def bind(self, scope: Scope) -> None:
+        """Take the fixed fields from another scope, and keep the work arrays."""
+        fixed = dict(zip(self.schedule.fixed, scope.arrays(self.schedule.fixed), strict=True))
+        arrays = {**fixed, **self._work}
+        self._execution = Execution(self.schedule, arrays, self.schedule.ghosts_needed)
+
+    def __call__(self, *values: ArrayLike) -> list[Array]:
+        """The outputs' owned rows. They are views, which the next call overwrites."""
+        for target, value in zip(self._inputs, values, strict=True):
+            target[...] = value
+        self._execution.run(self.inputs)
+        return self._outputs
+
+    def source(self) -> str:
+        """The generated C of every loop."""
+        return "\n".join(step.source for step in self.schedule.steps)
+
+
+def _computed(field: Field) -> Field:
+    """An output needs an array of its own, even where it merely repeats an input."""
+    return Field(field.set, field.shape, [field.copy_term()]) if field.is_input else field

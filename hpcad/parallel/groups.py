@@ -1,0 +1,78 @@
+"""Ranks in groups that each hold the whole mesh, partitioned alike, and share out the work."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from mpi4py import MPI
+
+from hpcad.arrays import Array
+from hpcad.errors import InputError
+from hpcad.parallel.collective import Comm, idle_barrier
+
+_NODES_PER_RANK = 2000
+"""With fewer nodes than this on each rank, messages cost more than further ranks save."""
+
+
+@dataclass(frozen=True)
+class Groups:
+    """`within` joins the ranks of this group; `across`, the ranks that hold the same part."""
+
+    world: Comm
+    within: Comm
+    across: Comm
+
+    @classmethod
+    def split(cls, world: Comm, count: int) -> "Groups":
+        """Collective. Neighbouring ranks form a group, so that its halos stay on few machines."""
+        if count < 1 or world.size % count:
+            raise InputError(
+                f"{world.size} rank(s) cannot form {count} equal groups. "
+                f"Set --groups to one of {', '.join(map(str, divisors(world.size)))}."
+            )
+        if count == 1:
+            return cls.single(world)
+        index, position = divmod(world.rank, world.size // count)
+        within, across = world.Split(index, position), world.Split(position, index)
+        return cls(world, Comm(within), Comm(across))
+
+    @classmethod
+    def single(cls, comm: Comm) -> "Groups":
+        return cls(comm, comm, MPI.COMM_SELF)
+
+    @property
+    def count(self) -> int:
+        return int(self.across.size)
+
+    @property
+    def index(self) -> int:
+        return int(self.across.rank)
+
+    def share(self, items: int, group: int | None = None) -> range:
+        """A group's run of the items. Lengths differ by at most one; the first are longest."""
+        group = self.index if group is None else group
+        return range(-(-items * group // self.count), -(-items * (group + 1) // self.count))
+
+    def broadcast(self, values: Array, group: int = 0) -> Array:
+        """One group's array on all, each rank getting it from its counterpart there."""
+        if self.count == 1:
+            return values
+        idle_barrier(self.across)
+        shape = self.across.bcast(values.shape, root=group)
+        buffer = np.array(values, float, order="C") if self.index == group else np.empty(shape)
+        self.across.Bcast(buffer, root=group)
+        return buffer
+
+
+def divisors(ranks: int) -> list[int]:
+    return [count for count in range(1, ranks + 1) if ranks % count == 0]
+
+
+def choose_count(ranks: int, nodes: int, columns: int) -> int:
+    """The fewest groups that keep enough nodes on each rank, or more if columns abound.
+
+    A group solves about eight columns at once at little more than the cost of one, so only whole
+    batches are worth a group of their own while domains still scale.
+    """
+    options = divisors(ranks)
+    needed = next((g for g in options if nodes * g >= _NODES_PER_RANK * ranks), ranks)
+    return max(needed, max(g for g in options if g == 1 or 16 * g <= columns))

@@ -1,0 +1,1 @@
+"""Newton, Krylov and incomplete-factorisation solvers for any equation made of fields."""

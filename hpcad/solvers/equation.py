@@ -1,0 +1,43 @@
+"""A state equation, as the solvers see it."""
+
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
+
+from hpcad.arrays import Array
+from hpcad.errors import InputError
+from hpcad.loops import Field
+
+
+@dataclass(frozen=True, eq=False)
+class Equation:
+    """`residual` = 0, to be solved for the variable `state`. The rest only helps the solvers."""
+
+    state: Field
+    residual: Field
+    _: KW_ONLY
+    approximation: Field | None = None
+    """A residual with a compact stencil, whose Jacobian preconditions. By default `residual`."""
+    rate: Field | None = None
+    """A positive number on each item: the size of its Jacobian's diagonal. It scales the
+    residual, and turns on pseudo-time steps of CFL/rate."""
+    largest_step: Callable[[Array, Array], float] | None = None
+    """(state, change) -> the fraction of the change that is safe on this rank."""
+    starter: "Equation | None" = None
+    """An easier equation with the same stencil, solved roughly first on a cold start."""
+    name: str = "state"
+    fill: int = 2
+    """The level of ILU, unless the settings give one."""
+    well_scaled: bool = False
+    """Whether the state, and the residual over `rate`, are of order one. Single precision then
+    serves for inner iterations, and a residual at round-off counts as converged."""
+
+    def __post_init__(self) -> None:
+        if not self.state.is_input or self.state.data is not None:
+            raise InputError("The state must be a field made with variable().")
+        if (self.residual.set, self.residual.shape) != (self.state.set, self.state.shape):
+            raise InputError(
+                f"There must be one equation for each unknown, but the state is {self.state} "
+                f"and the residual is {self.residual}."
+            )
+        if self.state not in self.residual.variables:
+            raise InputError("The residual does not depend on the state.")

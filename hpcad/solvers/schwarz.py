@@ -1,0 +1,98 @@
+"""Restricted additive Schwarz, with block ILU on each rank's rows and one layer of ghosts."""
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+from hpcad.arrays import Array
+from hpcad.loops.schedule import aligned_zeros
+from hpcad.parallel.halo import Halo
+from hpcad.solvers.native import Library
+from hpcad.solvers.sparsity import Sparsity
+
+
+class Schwarz:
+    """Factors in `size` bytes per number, applied plain or transposed to batches of vectors."""
+
+    def __init__(self, sparsity: Sparsity, width: int, fill: int, size: int) -> None:
+        """Collective, as is every method."""
+        items, n = sparsity.items, sparsity.local
+        self.comm, self.owned, self.rows, self.width, self.size = (
+            items.comm,
+            items.size,
+            n,
+            width,
+            size,
+        )
+        self.halo = items.halo if isinstance(items.halo, Halo) else None
+        self._shape = {"B": width, "PADDED": max(2, 1 << (width - 1).bit_length())}
+        # One is added to the slots, since sparse matrices drop zeros.
+        graph = sp.csr_matrix((sparsity.slots + 1, sparsity.columns, sparsity.row_starts), (n, n))
+        self._order = np.arange(n, dtype=np.int32)
+        if n > items.size:  # ghosts come last, far from their neighbours
+            self._order = np.ascontiguousarray(reverse_cuthill_mckee(graph), np.int32)
+            graph = graph[self._order][:, self._order].sorted_indices()
+        self._matrix = (
+            graph.indptr.astype(np.int32),
+            graph.indices.astype(np.int32),
+            graph.data - 1,
+        )
+        self._pattern = self._fill_in(fill)
+        blocks = (len(self._pattern[1]), n, len(self._pattern[3]))
+        self._factors = [aligned_zeros((count + 2, width, width), size) for count in blocks]
+        self._factorizer = Library(self.comm, "ilu_factor.c", size, **self._shape)
+        self._solvers: dict[int, tuple[Library, Array, Array]] = {}
+
+    @property
+    def nbytes(self) -> int:
+        return sum(array.nbytes for array in (*self._factors, *self._pattern, *self._matrix))
+
+    def factor(self, matrix: Array, shift: Array | None = None) -> None:
+        """Factorise a Jacobian field's array, with `shift` added to each owned row's diagonal."""
+        shifts = np.zeros(self.rows)
+        if shift is not None:
+            shifts[:] = self.halo.extended(shift) if self.halo else shift[: self.rows]
+        longest = (np.diff(self._pattern[0]) + np.diff(self._pattern[2])).max(initial=0)
+        work = aligned_zeros((longest + 3, self.width, self._shape["PADDED"]), self.size)
+        place = np.zeros(self.rows, np.int32)
+        self._factorizer.factor(
+            self.rows,
+            *self._matrix,
+            matrix,
+            shifts[self._order],
+            *self._pattern,
+            *self._factors,
+            place,
+            work,
+        )
+
+    def apply(self, vectors: Array, transposed: bool = False) -> Array:
+        """`vectors` is (owned rows, width, batch). The next call overwrites the result."""
+        batch = vectors.shape[-1]
+        if batch not in self._solvers:
+            library = Library(self.comm, "ilu_solve.c", self.size, K=batch, **self._shape)
+            work, values = (aligned_zeros((self.rows, self.width, batch), self.size) for _ in "xy")
+            self._solvers[batch] = (library, work, values)
+        library, work, values = self._solvers[batch]
+        values[: self.owned] = vectors
+        if transposed:
+            values[self.owned :] = 0
+        elif self.halo:
+            self.halo.update(values)
+        solve = library.solve_transposed if transposed else library.solve
+        solve(self.rows, self._order, *self._pattern, *self._factors, work, values)
+        if transposed and self.halo:
+            self.halo.accumulate(values)
+        return values[: self.owned]
+
+    def _fill_in(self, fill: int) -> tuple[Array, ...]:
+        library, n = Library(self.comm, "ilu_pattern.c"), self.rows
+        capacity = (1 + fill) * len(self._matrix[1]) + 1
+        while True:
+            starts, columns = np.empty((2, n + 1), np.int64), np.empty((2, capacity), np.int32)
+            triangles = (starts[0], columns[0], starts[1], columns[1])
+            work = (np.empty(capacity, np.uint8), *np.empty((2, n + 1), np.int32))
+            if not library.pattern(n, *self._matrix[:2], fill, capacity, *triangles, *work):
+                lower, upper = (c[: s[-1]].copy() for s, c in zip(starts, columns, strict=True))
+                return starts[0], lower, starts[1], upper
+            capacity *= 2
