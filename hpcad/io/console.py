@@ -2,12 +2,11 @@
 
 import os
 import sys
-import textwrap
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, TextIO
+from typing import TYPE_CHECKING
 
 from hpcad.io.names import printable
 
@@ -48,14 +47,18 @@ class Console:
 
     def say(self, text: str = "") -> None:
         """A line on standard output."""
-        self._write(text, sys.stdout)
+        self._write(text)
 
-    def note(self, text: str, kind: str = "Note") -> None:
-        """A paragraph on standard error."""
-        lines = textwrap.wrap(
-            f"{kind}: {text}", 100, break_long_words=False, break_on_hyphens=False
-        )
-        self._write("\n  ".join(lines), sys.stderr)
+    def note(self, text: str, warning: bool = False) -> None:
+        """A note on standard output, or a warning on standard error."""
+        if warning:
+            self._write(f"Warning: {text}", "stderr")
+        else:
+            self._write(f"Note: {text}")
+
+    def error(self, text: str) -> None:
+        """The run's last word, on standard error."""
+        self._write(text, "stderr")
 
     def status(self, text: str | None) -> None:
         """On a terminal, a line with a spinner that the next replaces. None removes it."""
@@ -97,9 +100,11 @@ class Console:
         self._rich.print(title, style="bold cyan")
         self._rich.print(table)
 
-    def _write(self, text: str, stream: TextIO) -> None:
+    def _write(self, text: str, to: str = "stdout") -> None:
         if not self.active:
             return
+        self.status(None)  # which also gives back the streams that Rich stood in for
+        stream = getattr(sys, to)
         text = "\n".join(map(printable, text.split("\n")))
         encoding = stream.encoding or "utf-8"
         try:

@@ -12,9 +12,8 @@ from matplotlib.tri import Triangulation
 
 from hpcad.io.figures import figure
 from hpcad.io.names import plot_text
-from hpcad.io.surface import Surface
+from hpcad.io.surface import PRESSURE, Surface
 
-PRESSURE = "pressure_coefficient"
 _LABEL = "Pressure coefficient"
 _STATIONS = (0.1, 0.3, 0.5, 0.7, 0.85, 0.95)
 _MOST_IN_LEGEND = 10
@@ -101,20 +100,25 @@ def _draw_sections(drawing: SubFigure, surfaces: Mapping[str, Surface]) -> None:
     drawing.supylabel(_LABEL, fontsize="medium")
 
 
-def plot_convergence(
-    path: Path, panels: Mapping[str, Mapping[str, Sequence[float]]], title: str = ""
-) -> None:
-    """One panel for each label of the horizontal axis, with its named residual histories."""
+History = tuple[str, Sequence[float], Sequence[float]]
+"""A name, the counts of steps or iterations, and the residual at each."""
+
+
+def plot_convergence(path: Path, panels: Mapping[str, Sequence[History]], title: str = "") -> None:
+    """One panel for each label of the horizontal axis. Histories of one name share a colour."""
     with figure(path, title, (1.5 + 4.5 * len(panels), 4.2)) as drawing:
         row = drawing.subplots(1, len(panels), squeeze=False)[0]
         for axes, (counted, histories) in zip(row, panels.items(), strict=True):
-            for name, residuals in histories.items():
+            colours: dict[str, str] = {}
+            for name, counts, residuals in histories:
+                label = "" if name in colours else plot_text(name)
+                colour = colours.setdefault(name, f"C{len(colours) % 10}")
                 # Exponents on a linear axis: typesetting powers of ten would double the time.
                 exponents = np.log10(np.maximum(np.asarray(residuals, float), 1e-17))
                 style = ".-" if len(exponents) < 60 else "-"
-                axes.plot(exponents, style, lw=1.2, label=plot_text(name))
+                axes.plot(counts, exponents, style, color=colour, lw=1.2, label=label)
             axes.set(xlabel=counted, ylabel="log₁₀ of the relative residual")
             axes.xaxis.set_major_locator(MaxNLocator(integer=True))
             axes.grid(alpha=0.3)
-            if 0 < len(histories) <= _MOST_IN_LEGEND:
-                axes.legend(fontsize="small")
+            if 0 < len(colours) <= _MOST_IN_LEGEND:
+                axes.legend()

@@ -10,6 +10,8 @@ from hpcad.arrays import Array, Indices
 from hpcad.io.delimited import write_csv
 from hpcad.mesh.domain import Domain
 
+PRESSURE = "pressure_coefficient"
+
 
 @dataclass(frozen=True)
 class Surface:

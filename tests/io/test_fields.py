@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 from hpcad.io import vtu
-from hpcad.io.plots import PRESSURE, plot_convergence, plot_pressure
-from hpcad.io.surface import gather_surface, write_surface_csv
+from hpcad.io.plots import plot_convergence, plot_pressure
+from hpcad.io.surface import PRESSURE, gather_surface, write_surface_csv
 from hpcad.mesh.check import checked
 from hpcad.mesh.domain import Domain
 from hpcad.mesh.mesh import Mesh
@@ -88,6 +88,8 @@ def test_plots_take_any_name_and_any_number(name, request, tmp_path):
     good = gather_surface(domain, list(mesh.markers)[:1], {PRESSURE: domain.coordinates[:, 0]})
     bad = dataclasses.replace(good, values={PRESSURE: np.nan * good.values[PRESSURE]})
     plot_pressure(tmp_path / "a.png", {AWKWARD: good, "after": bad}, AWKWARD)
-    plot_convergence(tmp_path / "b.png", {"Step": {AWKWARD: [1, 0, np.nan]}, "None": {}}, AWKWARD)
+    plot_convergence(
+        tmp_path / "b.png", {"Step": [(AWKWARD, range(3), [1, 0, np.nan])], "None": []}, AWKWARD
+    )
     assert all(path.read_bytes().startswith(b"\x89PNG") for path in tmp_path.iterdir())
     assert len(list(tmp_path.iterdir())) == 2

@@ -1,0 +1,99 @@
+"""The fields, tables and plots that go beside result.json."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from hpcad.arrays import Array
+from hpcad.cli.job import Job
+from hpcad.derivatives.point import Point
+from hpcad.io import flow_fields
+from hpcad.io.delimited import write_csv
+from hpcad.io.surface import Surface, write_surface_csv
+from hpcad.parallel.collective import on_root, shared_errors
+
+UNCONVERGED = "unconverged"
+"""The subfolder for a flow that did not converge, which must replace no earlier file."""
+
+
+def write_flow(
+    job: Job,
+    point: Point,
+    adjoints: Sequence[str] = (),
+    extra: Mapping[str, Array] | None = None,
+    folder: Path | None = None,
+) -> None:
+    """Collective over the point's groups. `extra` has further nodal fields for flow.vtu."""
+    job.console.status("Writing fields and plots")
+    if adjoints:
+        point.adjoints(adjoints)  # all groups take part, if any is still to be solved
+    with shared_errors(point.groups.across):
+        if point.groups.index == 0:
+            _write(job, point, adjoints, extra or {}, folder or job.folder)
+    job.console.status(None)
+
+
+def _write(
+    job: Job, point: Point, adjoints: Sequence[str], extra: Mapping[str, Array], folder: Path
+) -> None:
+    wanted, domain, shape = job.case.output, point.problem.domain, point.problem.shape
+    places = flow_fields.coordinates(point)
+    maps = _sensitivity_maps(point, adjoints) if wanted.fields or wanted.plots else {}
+    if wanted.fields:
+        from hpcad.io.vtu import write_vtu
+
+        fields = flow_fields.point_fields(point, adjoints)
+        fields |= {f"sensitivity_{name}": shape.on_nodes(values) for name, values in maps.items()}
+        write_vtu(folder / "flow.vtu", domain, {**fields, **extra}, places)
+    mesh = flow_fields.gather_mesh(domain, places) if wanted.mesh else None
+    surface = flow_fields.wall_surface(point)
+
+    def write() -> None:
+        assert surface is not None
+        if mesh is not None:
+            from hpcad.mesh.write import write_su2
+
+            write_su2(mesh, folder / "mesh.su2")
+        if wanted.fields:
+            write_surface_csv(folder / "surface.csv", surface)
+            write_csv(folder / "convergence.csv", ["step", "residual"], enumerate(job.flow_history))
+        if wanted.plots:
+            _plot(job, point, surface, maps, folder)
+
+    on_root(domain.comm, write)
+
+
+def _sensitivity_maps(point: Point, outputs: Sequence[str]) -> dict[str, Array]:
+    """For each output, its change per unit of area and of motion of the design surface."""
+    shape = point.problem.shape
+    if shape is None or not outputs or not len(shape.surface):
+        return {}
+    by_coordinates = np.stack([point.sensitivity(name, "shape") for name in outputs], axis=-1)
+    maps = shape.sensitivity(by_coordinates, _shape_values(point))
+    return dict(zip(outputs, maps.T, strict=True))
+
+
+def _shape_values(point: Point) -> Array:
+    return point.controls[point.problem.controls.slices["shape"]]
+
+
+def _plot(job: Job, point: Point, surface: Surface, maps: dict[str, Array], folder: Path) -> None:
+    from hpcad.io.plots import History, plot_convergence, plot_pressure
+    from hpcad.io.shape_plots import plot_sensitivity
+
+    mach, alpha = point.controls[point.problem.controls.indices(["mach", "alpha"])]
+    title = f"{job.case.name}: Mach {mach:g}, α = {alpha:g}°"
+    if len(surface.node_ids):
+        plot_pressure(folder / "pressure.png", {"flow": surface}, title)
+    panels: dict[str, list[History]] = {
+        "Newton step": [("flow", range(len(job.flow_history)), job.flow_history)]
+    }
+    for solve in job.progress.linear:
+        history = (solve[0].stage, [e.number for e in solve], [e.residual for e in solve])
+        panels.setdefault("GMRES iteration", []).append(history)
+    plot_convergence(folder / "convergence.png", panels, title)
+    if maps:
+        shape = point.problem.shape
+        places = shape.surface_coordinates(_shape_values(point))
+        plot_sensitivity(folder / "sensitivity.png", places, shape.surface.simplices, maps, title)

@@ -1,0 +1,20 @@
+"""Solve the steady flow of a case, and report its drag, lift and moment."""
+
+from hpcad.cli import files, report
+from hpcad.cli.job import Job
+from hpcad.cli.steady import solve_flow
+from hpcad.model import Model
+
+
+def plan(job: Job) -> Model:
+    return job.load(columns=0)
+
+
+def run(job: Job) -> None:
+    if job.case.time is not None:
+        job.console.note("This is the steady flow: python -m hpcad.unsteady runs the [time] table.")
+    point = solve_flow(job, plan(job))
+    job.write_result()
+    report.show(job)
+    files.write_flow(job, point)
+    job.finish()

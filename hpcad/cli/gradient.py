@@ -1,0 +1,33 @@
+"""Solve the flow of a case, and report its outputs with their exact gradients."""
+
+from importlib import import_module
+
+from hpcad.cli import files, report
+from hpcad.cli.job import Job
+from hpcad.cli.steady import solve_flow, stop_if_asked
+from hpcad.derivatives.point import Point
+from hpcad.model import Model
+
+
+def plan(job: Job) -> Model:
+    return job.load(columns=0)
+
+
+def run(job: Job) -> None:
+    if job.case.time is not None:
+        import_module("hpcad.cli.unsteady").run(job)
+        return
+    point = solve_gradients(job, plan(job))
+    job.write_result()
+    report.show(job)
+    files.write_flow(job, point, report.outputs(job))
+    job.finish()
+
+
+def solve_gradients(job: Job, model: Model) -> Point:
+    """The flow, with its outputs' values and gradients in `job.result`."""
+    point = solve_flow(job, model)
+    stop_if_asked(job)
+    gradients = point.gradients(report.outputs(job), job.case.derivatives.controls)
+    report.record(job, "gradient", gradients)
+    return point

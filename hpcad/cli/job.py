@@ -1,0 +1,153 @@
+"""One run of a command: its case, its ranks, its output folder and its result so far."""
+
+import argparse
+import dataclasses
+import os
+import time
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+from hpcad.ad import compiler
+from hpcad.errors import HpcadError, InputError, StoppedEarly
+from hpcad.io.case import Case, read_case
+from hpcad.io.console import Console
+from hpcad.io.progress_display import ProgressDisplay
+from hpcad.io.result import PREVIOUS, RESULT, write_result
+from hpcad.io.spelling import advice
+from hpcad.io.toml_text import parse_overrides
+from hpcad.model import Model
+from hpcad.parallel import launch, stop
+from hpcad.parallel.collective import Comm, on_root
+from hpcad.solvers import petsc
+from hpcad.storage.atomic import ensure_writable
+from hpcad.versions import versions
+
+LARGE_MESH_BYTES = 50 * 2**20
+"""From this size of file, partitions are saved in the output folder unless the case says where."""
+
+
+class Job:
+    """Every method is collective. `console` shows rank 0's lines alone, so all ranks may use it."""
+
+    def __init__(
+        self, command: str, arguments: argparse.Namespace, world: Comm, console: Console
+    ) -> None:
+        self.command, self.arguments, self.world, self.console = command, arguments, world, console
+        self.progress = ProgressDisplay(console)
+        self.model: Model | None = None
+        self.result: dict[str, Any] = {"controls": [], "outputs": {}}
+        """What result.json will hold. Fill it as the work goes: a failure writes it as it is."""
+        self.seconds = {"flow": 0.0, "gradient": 0.0, "hessian": 0.0}
+        self.flow_history: list[float] = []
+        self.case, self.folder = on_root(world, self._open)
+        petsc.set_options(arguments.petsc)
+        if petsc.options_given() or self.case.solver.linear == "petsc":
+            petsc.petsc()
+            launch.check_launcher(world)
+
+    def _open(self) -> tuple[Case, Path]:
+        arguments = self.arguments
+        case = read_case(arguments.case, parse_overrides(arguments.set))
+        folder = (arguments.output or Path("results", case.name)).expanduser()
+        if arguments.dry_run:
+            return case, folder
+        ensure_writable(folder)
+        if os.path.isdir(folder / RESULT):
+            raise InputError(f"{folder / RESULT} is a folder: move it, or choose another output.")
+        mesh = case.mesh
+        large = os.path.isfile(mesh.file) and os.path.getsize(mesh.file) >= LARGE_MESH_BYTES
+        if large and mesh.partitions is None:
+            mesh = dataclasses.replace(mesh, partitions=folder / "partitions")
+        return dataclasses.replace(case, mesh=mesh), folder
+
+    def load(self, columns: int | None = None) -> Model:
+        """Set the case up, and say what it is. `columns` is the work that groups could share."""
+        self.console.status(f"Reading {self.case.mesh.file.name}")
+        self.model = model = Model(self.case, self.world, self.arguments.groups, columns=columns)
+        self.case = case = model.case
+        for name in case.derivatives.outputs:
+            if name not in model.outputs:
+                choices = advice(name, model.outputs, "outputs")
+                raise InputError(f"derivatives.outputs names {name!r}, which is unknown. {choices}")
+        for name in case.derivatives.controls or ():
+            known = [*model.problem.controls.slices, *model.controls]
+            if name not in known:
+                choices = advice(name, dict.fromkeys(known), "controls")
+                hint = " Shape controls need a [shape] table." * (model.shape is None)
+                raise InputError(
+                    f"derivatives.controls names {name!r}, which is unknown. {choices}{hint}"
+                )
+        self._describe(model)
+        self.console.status("Preparing the kernels")
+        return model
+
+    def _describe(self, model: Model) -> None:
+        case, mesh, groups = self.case, model.mesh, model.groups
+        shape = f", {model.shape.count} shape controls" if model.shape else ""
+        self.console.say(
+            f"Case     {case.source or 'the built-in NACA 0012'}: Mach {case.flow.mach:g}, alpha "
+            f"{case.flow.alpha:g}, {case.scheme.flux} flux of order {case.scheme.order}{shape}\n"
+            f"Mesh     {case.mesh.file.name}: {mesh.dimension}D, {mesh.nodes:,} nodes, "
+            f"{sum(mesh.cells.values()):,} cells\n"
+            f"Ranks    {self.world.size}"
+            + (f", in {groups.count} groups of {groups.within.size}" if groups.count > 1 else "")
+        )
+
+    def safe_point(self, saved: str) -> None:
+        """Stop here if a signal or the wall time asks for it. `saved` says what is on disk."""
+        if stop.should_stop(self.world):
+            raise StoppedEarly(f"{stop.reason()}. {saved}")
+
+    def write_result(self, converged: bool = True) -> None:
+        """Write `result` as result.json, with the record of how it was made."""
+        seconds = {**self.seconds, "total": sum(self.seconds.values())}
+        record: dict[str, Any] = {
+            "command": self.command,
+            "converged": converged,
+            **self.result,
+            "seconds": seconds,
+            "ranks": self.world.size,
+            "groups": self.model.groups.count if self.model else None,
+            "mesh": self.model and _mesh_record(self.model),
+            "case": self.case.source,
+            "settings": self.case.settings(),
+            "run": {
+                "finished": datetime.now(UTC).isoformat(timespec="seconds"),
+                "wall_seconds": time.monotonic() - launch.STARTED,
+                "compile_seconds": compiler.statistics.seconds,
+                "peak_memory_bytes": self.world.allreduce(launch.peak_memory(), op=MPI.MAX),
+                "petsc_options": self.arguments.petsc,
+            },
+            "versions": versions(),
+        }
+        on_root(self.world, lambda: write_result(self.folder, record))
+
+    def write_failure(self, error: HpcadError) -> None:
+        """Record a solve that did not converge, without hiding its error behind another."""
+        self.result["error"] = str(error)
+        try:
+            self.write_result(converged=False)
+        except InputError as unwritten:
+            self.console.note(str(unwritten), warning=True)
+        if os.path.exists(self.folder / PREVIOUS):
+            self.console.note(f"The last converged result is now {self.folder / PREVIOUS}.")
+
+    def finish(self) -> None:
+        """Say how long the solvers took, and where the results are."""
+        times = ", ".join(
+            f"{stage} {spent:.2f} s" for stage, spent in self.seconds.items() if spent
+        )
+        self.console.say(f"\nSolver time: {times}\nResults are in {self.folder}")
+
+    def close(self) -> None:
+        if self.model is not None:
+            self.model.close()
+
+
+def _mesh_record(model: Model) -> dict[str, Any]:
+    mesh = model.mesh
+    sizes = {"dimension": mesh.dimension, "nodes": mesh.nodes, "cells": mesh.cells}
+    return {"file": model.case.mesh.file, "hash": mesh.digest, **sizes}

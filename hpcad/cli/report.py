@@ -1,0 +1,55 @@
+"""Values, gradients and Hessians: into a job's result, and onto its console as tables."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from hpcad.arrays import Array
+from hpcad.cli.job import Job
+from hpcad.derivatives.point import Point
+
+_MOST_ROWS = 20
+_MOST_COLUMNS = 5
+
+
+def outputs(job: Job) -> list[str]:
+    """The outputs that the case asks for."""
+    return list(dict.fromkeys(job.case.derivatives.outputs))
+
+
+def record_values(job: Job, point: Point) -> None:
+    """The outputs, the controls that the case differentiates by, and how the flow converged."""
+    controls = point.problem.controls
+    chosen = controls.indices(job.case.derivatives.controls)
+    job.result["controls"] = [controls.names[k] for k in chosen]
+    job.result["control_values"] = point.controls[chosen]
+    job.result["outputs"] = {name: {"value": point.value(name)} for name in outputs(job)}
+    job.result["flow"] = {"steps": point.steps, "residual": point.residual_norm}
+    job.seconds = point.seconds  # which goes on counting as derivatives are taken
+
+
+def record(job: Job, key: str, arrays: Sequence[Array] | Array) -> None:
+    """One array for each output, such as its "gradient"."""
+    for entry, array in zip(job.result["outputs"].values(), arrays, strict=True):
+        entry[key] = array
+
+
+def show(job: Job) -> None:
+    """A table of whatever has been recorded. Of many controls, the first are shown."""
+    entries, controls = job.result["outputs"], job.result["controls"]
+    rows: list[list[object]] = [["value", *(entry["value"] for entry in entries.values())]]
+    if all("gradient" in entry for entry in entries.values()):
+        for k, control in enumerate(controls[:_MOST_ROWS]):
+            rows.append([f"d/d {control}", *(float(e["gradient"][k]) for e in entries.values())])
+    title = "Outputs" if len(rows) == 1 else "Outputs and gradients (alpha in degrees)"
+    job.console.table(title + _part(len(rows) - 1, controls), ["", *entries], rows)
+    shown = controls[:_MOST_COLUMNS]
+    for name, entry in entries.items():
+        if "hessian" in entry:
+            block = np.asarray(entry["hessian"])[: len(shown), : len(shown)].tolist()
+            rows = [[control, *row] for control, row in zip(shown, block, strict=True)]
+            job.console.table(f"Hessian of {name}{_part(len(shown), controls)}", ["", *shown], rows)
+
+
+def _part(shown: int, controls: Sequence[str]) -> str:
+    return f": the first {shown} of {len(controls)} controls" if 0 < shown < len(controls) else ""

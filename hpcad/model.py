@@ -1,0 +1,253 @@
+"""A case set up on its ranks and ready to solve: what `hpcad.load` returns."""
+
+import dataclasses
+import logging
+import math
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from mpi4py import MPI
+from numpy.typing import ArrayLike
+
+from hpcad import progress
+from hpcad.arrays import Array
+from hpcad.derivatives.point import Point
+from hpcad.errors import InputError
+from hpcad.euler.boundaries import Condition, kind_of
+from hpcad.euler.problem import EulerProblem
+from hpcad.io import flow_fields
+from hpcad.io.case import Case, CaseSource, read_case
+from hpcad.io.mesh_source import MeshSource
+from hpcad.io.restart import Restart, read_restart, write_restart
+from hpcad.io.surface import Surface, gather_surface
+from hpcad.io.tables import plain
+from hpcad.mesh.domain import Domain
+from hpcad.mesh.mesh import Mesh
+from hpcad.parallel import launch
+from hpcad.parallel.collective import Comm, on_root, shared_errors
+from hpcad.parallel.groups import Groups, choose_count
+from hpcad.solvers.newton import Iterate, NotConverged
+
+if TYPE_CHECKING:
+    from hpcad.geometry.shape.shape import Shape
+
+PathLike = str | os.PathLike[str]
+
+
+def load(
+    case: CaseSource = None,
+    settings: Mapping[str, Any] | None = None,
+    *,
+    mesh: Mesh | None = None,
+    boundaries: Mapping[str, Condition] | None = None,
+    comm: Comm | None = None,
+    groups: int | None = None,
+) -> "Model":
+    """Collective. Set up a .toml or SU2 .cfg file, a dictionary of tables, or the built-in case.
+
+    `settings` changes dotted keys, as in {"scheme.order": 1}. Rank 0's `mesh` takes the place of
+    the case's file. `boundaries` gives some markers a flux function of your own. `groups` divides
+    the ranks of `comm` (by default, all); hpcad chooses it if it is None.
+    """
+    world = MPI.COMM_WORLD if comm is None else comm
+    if comm is None:
+        launch.check_launcher(world)
+    if isinstance(case, Mesh) or not (mesh is None or isinstance(mesh, Mesh)):
+        raise InputError("Give a Mesh as mesh=..., and a mesh file as the setting mesh.file.")
+    # A marker with a flux of its own still needs an entry, to be matched against the mesh.
+    changes = {**(settings or {}), **{f'boundaries."{m}"': "farfield" for m in boundaries or {}}}
+    read = on_root(world, lambda: read_case(case, changes, has_mesh=mesh is not None))
+    own = {name.casefold(): flux for name, flux in (boundaries or {}).items()}
+    kinds = {name: own.get(name.casefold(), kind) for name, kind in read.boundaries.items()}
+
+    def log(event: progress.Event) -> None:
+        if world.rank == 0 and isinstance(event, progress.Note):
+            level = logging.WARNING if event.warning or event.text in read.notes else logging.INFO
+            logging.getLogger("hpcad").log(level, "%s", event.text)
+
+    with progress.listening(log):
+        return Model(dataclasses.replace(read, boundaries=kinds), world, groups, mesh=mesh)
+
+
+class Model:
+    """Every method is collective, over all the ranks that loaded the model."""
+
+    def __init__(
+        self,
+        case: Case,
+        world: Comm,
+        groups: int | None = None,
+        *,
+        columns: int | None = None,
+        mesh: Mesh | None = None,
+    ) -> None:
+        """`columns` is the work that groups could share; by default, the case's Hessian."""
+        for note in case.notes:
+            progress.report(progress.Note(note))
+        split = None if groups is None else Groups.split(world, groups)
+        source = MeshSource(case.mesh, world, mesh)
+        summary = source.summary
+        case = case.with_markers(summary.markers)
+        columns = _expected_columns(case) if columns is None else columns
+        self.groups = split or Groups.split(world, choose_count(world.size, summary.nodes, columns))
+        self.domain = _same_in_every_group(source, self.groups)
+        self.mesh = dataclasses.replace(summary, used_in_file=None)
+        self.case = case = _with_area(case, self.domain)
+        self.shape: Shape | None = None
+        if case.shape is not None:
+            from hpcad.geometry.shape.build import build_shape
+
+            kinds = {name: kind_of(kind) for name, kind in case.boundaries.items()}
+            boxes, used = summary.ffd_boxes, summary.used_in_file
+            self.shape = build_shape(case.shape, self.domain, kinds, boxes, used)
+        self.problem = EulerProblem(
+            self.domain,
+            case.boundaries,
+            case.flow.mach,
+            case.flow.alpha,
+            scheme=case.scheme,
+            reference=case.reference,
+            shape=self.shape,
+            solver=case.solver,
+            groups=self.groups,
+        )
+        self.problem.rtol = case.derivatives.rtol
+        self._warn()
+
+    @property
+    def controls(self) -> list[str]:
+        """The names of the controls, in the order of a gradient."""
+        return list(self.problem.controls.names)
+
+    @property
+    def outputs(self) -> list[str]:
+        return list(self.problem.outputs)
+
+    def solve(
+        self,
+        controls: ArrayLike | None = None,
+        *,
+        start: Point | Iterate | Array | PathLike | None = None,
+        **named: Any,
+    ) -> Point:
+        """The flow at `mach=`, `alpha=` and `shape=`, or at a whole vector of controls.
+
+        What is not given comes from the case. `start` is an earlier point or a restart file on the
+        same mesh. Raises ConvergenceError if the flow does not converge.
+        """
+        start = self.case.flow.guess if start is None else start
+        if not isinstance(start, str | os.PathLike):
+            return self.problem.solve(controls, start=start, **named)
+        with shared_errors(self.groups.across):
+            guess = read_restart(Path(start), self.domain, {"mesh": self.identity()["mesh"]})
+        try:
+            return self.problem.solve(controls, start=guess.iterate.state, **named)
+        except NotConverged:
+            text = f"The flow did not converge from {start}: starting again from the free stream."
+            progress.report(progress.Note(text, warning=True))
+            return self.problem.solve(controls, **named)
+
+    def identity(self, controls: Array | None = None) -> dict[str, Any]:
+        """All that the steady flow depends on, for a stored file to be compared against."""
+        vector, case = self.problem.controls.vector(controls), self.case
+        values = {name: vector[rows] for name, rows in self.problem.controls.slices.items()}
+        identity = {
+            "mesh": {"nodes": self.mesh.nodes, "hash": self.mesh.digest[:16]},
+            "boundaries": {name.casefold(): kind for name, kind in case.boundaries.items()},
+            "flow": {"mach": values["mach"][0], "alpha": values["alpha"][0]},
+            "scheme": case.scheme,
+            "reference": {"length": case.reference.length},
+            "shape": None,
+        }
+        if self.shape is not None and values["shape"].any():  # an unmoved mesh is the same mesh
+            identity["shape"] = {"hash": self.shape.digest[:16], "values": values["shape"]}
+        return dict(plain(identity))
+
+    def save(self, path: PathLike, point: Point, history: Sequence[float] = ()) -> None:
+        """Write a restart, which `solve(start=path)` reads on any number of ranks."""
+        iterate = Iterate(point.state, step=point.steps, residual=point.residual_norm)
+        with shared_errors(self.groups.across):
+            if self.groups.index == 0:
+                identity = self.identity(point.controls)
+                write_restart(Path(path), self.domain, identity, Restart(iterate, history))
+
+    def write_vtu(self, path: PathLike, point: Point, adjoints: Sequence[str] = ()) -> None:
+        """Write the flow and σ for ParaView, with the adjoints of the named outputs."""
+        from hpcad.io.vtu import write_vtu
+
+        names = [adjoints] if isinstance(adjoints, str) else list(adjoints)
+        fields = flow_fields.point_fields(point, names)
+        with shared_errors(self.groups.across):
+            if self.groups.index == 0:
+                write_vtu(Path(path), self.domain, fields, flow_fields.coordinates(point))
+
+    def surface(self, point: Point) -> Surface:
+        """The walls with their pressure coefficient and Mach number, whole on every rank."""
+        surface: Surface = self.domain.comm.bcast(flow_fields.wall_surface(point))
+        return surface
+
+    def whole_mesh(self, shape: ArrayLike | None = None) -> Mesh | None:
+        """On rank 0 of each group, the mesh with `shape` (or the case's) applied; else None."""
+        if self.shape is None and shape is not None:
+            raise InputError("This case has no shape controls: give it a [shape] table.")
+        places = self.shape.coordinates(shape) if self.shape else self.domain.coordinates
+        return flow_fields.gather_mesh(self.domain, places)
+
+    def close(self) -> None:
+        """Free the solver's memory and PETSc's objects."""
+        self.problem.close()
+
+    def __enter__(self) -> "Model":
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def _warn(self) -> None:
+        texts = []
+        if not self.problem.walls:
+            texts.append('No marker is a "wall", so drag, lift and moment are zero.')
+        place = self.shape.crossing() if self.shape and self.shape.values.any() else None
+        if place is not None:
+            texts.append(f"The shaped surface passes through itself at {np.round(place, 5)}.")
+        for text in texts:
+            progress.report(progress.Note(text, warning=True))
+
+
+def _expected_columns(case: Case) -> int:
+    """About how many controls are differentiated. The exact count needs the partitioned mesh."""
+    shape, chosen = case.shape, case.derivatives.controls
+    if chosen is not None and "shape" not in chosen:
+        return len(chosen)
+    if shape is None:
+        return 2
+    listed = len(shape.values or shape.bumps or shape.moves)
+    return 2 + (shape.count or listed or math.prod(shape.lattice))
+
+
+def _same_in_every_group(source: MeshSource, groups: Groups) -> Domain:
+    domain = None
+    with shared_errors(groups.across):
+        if groups.index == 0:
+            domain = source.distribute(groups.within)
+    if groups.count > 1:
+        part = groups.across.bcast(domain and domain.part)
+        domain = domain or Domain(part, groups.within)
+    assert domain is not None
+    return domain
+
+
+def _with_area(case: Case, domain: Domain) -> Case:
+    """Measure a "projected" reference area: the walls as seen from above."""
+    if not case.projected_area:
+        return case
+    walls = [name for name, kind in case.boundaries.items() if kind_of(kind) == "wall"]
+    surface = gather_surface(domain, walls, {})
+    area = domain.comm.bcast(surface and float(np.maximum(surface.upward_areas(), 0).sum()))
+    if not area > 0:
+        raise InputError("No wall can be seen from above: give the reference area as a number.")
+    reference = dataclasses.replace(case.reference, area=area)
+    return dataclasses.replace(case, reference=reference, projected_area=False)
