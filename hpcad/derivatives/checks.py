@@ -1,0 +1,203 @@
+"""Tests of a problem's derivatives at one point. They leave the point as it was."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hpcad import progress
+from hpcad.arrays import Array
+from hpcad.derivatives.controls import Selection
+from hpcad.errors import ConvergenceError, InputError
+
+_EPSILON = float(np.finfo(float).eps)
+
+
+@dataclass(frozen=True)
+class Check:
+    """One test's outcome. `expected` is in words."""
+
+    name: str
+    measured: float
+    expected: str
+    passed: bool
+
+
+def run_checks(
+    point: Any, outputs: Sequence[str] | None = None, controls: Selection = None, seed: int = 0
+) -> list[Check]:
+    """Dot-product, divided-difference, symmetry and Taylor-rate tests. Collective.
+
+    `point` is a steady `Point`, or anything with its value, gradient and Hessian methods, which
+    then gets the tests that need no residual.
+    """
+    outputs = list(outputs or point.outputs)
+    direction = random_direction(point, controls, seed)
+    checks = []
+    if hasattr(point, "linearization"):
+        checks += _residual_checks(point, direction, seed)
+        checks += _solve_checks(point, outputs, controls, seed)
+    rates = taylor_rates(point, outputs, direction)
+    for name, found in zip(outputs, rates, strict=True):
+        for order, rate in enumerate(found, start=1):
+            # A remainder may fall faster than it must; one lost in round-off counts as infinite.
+            passed = bool(rate > order - 0.15)
+            checks.append(Check(f"Taylor rate {order} of {name}", float(rate), f"{order}", passed))
+    return checks
+
+
+def random_direction(point: Any, controls: Selection = None, seed: int = 0) -> Array:
+    """A seeded direction over all controls, zero on those not selected.
+
+    Each control's share is about its own size, and a hundredth where it has none.
+    """
+    chosen = point.problem.controls.indices(controls)
+    random = np.random.default_rng(seed)
+    draws = random.uniform(0.5, 1, len(chosen)) * random.choice([-1, 1], len(chosen))
+    direction = np.zeros(len(point.controls))
+    direction[chosen] = draws * np.maximum(np.abs(point.controls[chosen]), 0.01)
+    return direction
+
+
+def taylor_rates(
+    point: Any, outputs: Sequence[str], direction: Array, step: float = 0.004, halvings: int = 9
+) -> Array:
+    """(outputs, 3): how fast the remainders of the zeroth, first and second-order models fall."""
+    values = np.array([point.value(name) for name in outputs])
+    slopes = np.array([point.gradient(name) @ direction for name in outputs])
+    curvatures = np.array([point.hessian_vector(name, direction) @ direction for name in outputs])
+    steady = hasattr(point, "linearization")
+    motion = point.tangents(direction)[..., 0] if steady else None
+
+    def moved(h: float) -> Array:
+        start = {"start": point.state + h * motion, "tolerance": 1e-14} if steady else {}
+        with progress.muted():
+            other = point.problem.solve(point.controls + h * direction, **start)
+        return np.array([other.value(name) for name in outputs])
+
+    rtol = getattr(point.problem, "rtol", 1e-12)
+    return remainder_rates(moved, values, slopes, curvatures, step, halvings, rtol)
+
+
+def remainder_rates(
+    function: Callable[[float], Array],
+    values: Array,
+    slopes: Array,
+    curvatures: Array,
+    step: float,
+    halvings: int = 9,
+    rtol: float = 1e-12,
+) -> Array:
+    """The rates for `function(h)`, from steps that halve until the rates settle.
+
+    Each rate is that of the smallest steps whose remainders stand clear of the noise: round-off,
+    and `rtol` times the slope. It is infinite if none do, for then the model is exact.
+    """
+    rates, settled = np.full((len(values), 3), np.inf), np.zeros((len(values), 3), bool)
+    previous, taken, refused = None, 0, 0
+    while taken <= halvings and not settled.all():
+        try:
+            change = function(step) - values
+        except (InputError, ConvergenceError):  # too long a step: a tangled mesh, say
+            if previous is not None or (refused := refused + 1) > 8:
+                raise
+            step /= 4
+            continue
+        linear = change - step * slopes
+        remainders = np.abs(np.stack([change, linear, linear - step**2 / 2 * curvatures], axis=1))
+        noise = 2000 * _EPSILON * np.abs(values) + rtol * step * np.abs(slopes)
+        clear = remainders > noise[:, None]
+        if previous is not None:
+            usable = clear & ~settled & (previous > 0)
+            rates[usable] = np.log2(previous[usable] / remainders[usable])
+            # A wrong derivative with a small error shows the right rate at long steps, so the
+            # rate counts as settled only after the steps have shrunk a good deal.
+            on_target = np.abs(rates - [1, 2, 3]) < 0.05
+            settled |= ~clear | (on_target & (taken >= 3))
+        previous, step, taken = remainders, step / 2, taken + 1
+    return rates
+
+
+def _within(name: str, first: Any, second: Any, tolerance: float, scale: float = 0.0) -> Check:
+    size = max(np.abs(first).max(), np.abs(second).max(), scale, 1e-300)
+    error = float(np.abs(first - second).max() / size)
+    return Check(name, error, f"below {tolerance:.0e}", error < tolerance)
+
+
+def _residual_checks(point: Any, direction: Array, seed: int) -> list[Check]:
+    """Of the generated code alone: no equation is solved."""
+    at, problem, state = point.linearization, point.problem, point.state
+    rank = 0 if problem.equation.state.set.replicated else at.comm.rank
+    v, u = np.random.default_rng([seed, rank]).standard_normal((2, *state.shape, 1))
+    v *= np.sqrt(at.inner(state[..., None], state[..., None]) / at.inner(v, v)).item() or 1.0
+    _, by_state = at.first_order(0 * direction[:, None], v)
+    by_controls = at.residual_by_controls(direction[:, None])
+    at.solver.linearize(at.scope)
+    pulled = at.solver.multiply(u.reshape(len(u), -1 if u.size else 0, 1), True).reshape(u.shape)
+
+    def norm(vectors: Array) -> float:
+        return float(np.sqrt(at.inner(vectors, vectors).item()))
+
+    def divided_difference(controls: Array, change: Array, exact: Array) -> float:
+        errors = []
+        for h in (1e-4, 1e-6, 1e-8):  # the best balance of round-off and kinks is not known
+            ahead, behind = (
+                problem.at(point.controls + s * controls, state + s * change, alone=True).evaluate(
+                    problem.equation.residual
+                )
+                for s in (h, -h)
+            )
+            errors.append(norm((ahead - behind)[..., None] / (2 * h) - exact) / (norm(exact) or 1))
+        return min(errors)
+
+    differences = {
+        "state": divided_difference(0 * direction, v[..., 0], by_state),
+        "controls": divided_difference(direction, 0 * state, by_controls),
+    }
+    return [
+        _within(
+            "Dot product, state",
+            at.inner(u, by_state),
+            at.inner(pulled, v),
+            1e-11,
+            1e-3 * norm(by_state),
+        ),
+        _within(
+            "Dot product, controls",
+            at.inner(u, by_controls),
+            direction @ at.controls_by_residual(u),
+            1e-11,
+            1e-3 * norm(by_controls),
+        ),
+        *(
+            Check(f"Divided difference, {name}", error, "below 1e-05", error < 1e-5)
+            for name, error in differences.items()
+        ),
+    ]
+
+
+def _solve_checks(
+    point: Any, outputs: Sequence[str], controls: Selection, seed: int
+) -> list[Check]:
+    """Along two random directions, so that the cost does not grow with the controls."""
+    at, tolerance = point.linearization, max(1e4 * point.linearization.rtol, 1e-10)
+    pair = np.stack([random_direction(point, controls, seed + k) for k in (1, 2)], axis=1)
+    by_tangents = point.weights(outputs).T @ at.first_order(pair, at.tangents(pair))[0]
+    reverse, forward = (
+        point.hessians(outputs, directions=pair, method=method, symmetrize=False)
+        for method in ("tor", "tot")
+    )
+    checks = []
+    for k, (name, gradient) in enumerate(zip(outputs, point.gradients(outputs), strict=True)):
+        checks += [
+            _within(
+                f"Tangent against adjoint gradient of {name}",
+                by_tangents[k],
+                gradient @ pair,
+                tolerance,
+            ),
+            _within(f"Symmetry of the Hessian of {name}", reverse[k], reverse[k].T, tolerance),
+            _within(f"ToT against ToR Hessian of {name}", forward[k], reverse[k], tolerance),
+        ]
+    return checks
