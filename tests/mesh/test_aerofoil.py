@@ -51,6 +51,8 @@ LAYOUTS = {
     "quoted decimal commas": lambda p: rows(p, '"{}","{}"').replace(".", ","),
     "zero column": lambda p: rows(p, "{} {} 0.0"),
     "numbered": lambda p: rows([(i, *point) for i, point in enumerate(p)], "{} {} {}"),
+    "named columns": lambda p: "side,Y (m),X (m)\n" + rows(p, "wall,{1},{0}"),
+    "pairs": lambda p: rows(p, "({}, {}),"),
     "fortran": lambda p: rows(p, "{:.6E} {:.6E}").replace("E", "D"),
     "comments": lambda p: "# 1 2\n" + rows(p, "{} {} # point"),
     "camber line too": lambda p: rows(p) + ",\nCamber line,\n" + rows(p[:5]),
@@ -80,6 +82,7 @@ def test_other_units_are_scaled_to_a_unit_chord_with_a_note(caplog):
         ("21 21\n" + lednicer(SHARP)[:-40], "line 1: 21 and 21 points are announced"),
         (rows(SHARP[:5]) + "0.8 O.03\n" + rows(SHARP[5:]), "line 6: expected x and y"),
         (rows(SHARP[:5]) + "O.8 0.03\n" + rows(SHARP[5:]), "line 6: expected x and y"),
+        (rows(SHARP[:25]) + "0.1 (0.04)\n" + rows(SHARP[25:]), "line 26: expected x and y"),
         (rows(SHARP[:5]) + "0.8\n" + rows(SHARP[5:]), "line 6: expected 2 numbers"),
         (rows(SHARP[:5]) + "0.8 nan\n" + rows(SHARP[5:]), "line 6: a coordinate is NaN"),
         (rows(SHARP[:5]) + "0.88 -0.1\n" + rows(SHARP[5:]), "crosses itself near"),
@@ -194,3 +197,11 @@ def test_rae2822(shared):
     assert 4000 < len(mesh.coordinates) < 6000
     assert section_area(mesh) == pytest.approx(0.0778, abs=1e-4)
     assert angles(mesh).min() > 20
+
+
+@pytest.mark.parametrize(("per_side", "decimals"), [(40, 3), (200, 4), (1000, 5)])
+def test_rounded_coordinates_do_not_ripple_the_wall(per_side, decimals):
+    exact = naca_mesh("2412", resolution=0.3)
+    mesh = aerofoil_mesh(naca_points("2412", per_side).round(decimals), resolution=0.3)
+    assert len(mesh.coordinates) < 1.25 * len(exact.coordinates)
+    assert section_area(mesh) == pytest.approx(section_area(exact), rel=3e-3)

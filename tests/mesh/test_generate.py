@@ -38,7 +38,7 @@ def test_cells_fill_the_block_and_markers_face_outward(dimension, cells):
 @pytest.mark.parametrize(("dimension", "cells"), CASES)
 def test_measures_and_jacobians_change_sign_with_orientation(dimension, cells):
     mesh = block(dimension, cells, jitter=0)
-    share = dict(triangle=2, quadrilateral=1, tetrahedron=6, pyramid=3, prism=2, hexahedron=1)
+    share = dict(zip(["triangle", "quadrilateral", *SOLIDS], [2, 1, 6, 3, 2, 1], strict=True))
     for kind, nodes in mesh.cells.items():
         for sign, listed in ((1, nodes), (-1, nodes[:, quality.MIRRORED[kind]])):
             measures = quality.signed_measures(mesh.coordinates, kind, listed)

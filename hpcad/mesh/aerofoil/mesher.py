@@ -9,7 +9,7 @@ import numpy as np
 from hpcad.arrays import Array
 from hpcad.errors import InputError
 from hpcad.mesh.aerofoil.naca import naca_points
-from hpcad.mesh.aerofoil.outline import require_simple, selig_outline
+from hpcad.mesh.aerofoil.outline import require_simple, selig_outline, thinned
 from hpcad.mesh.aerofoil.surface import Side, spread, wall_sides
 from hpcad.mesh.aerofoil.triangulate import NotSimple, Sizing, triangulate
 from hpcad.mesh.check import checked
@@ -39,7 +39,7 @@ def aerofoil_mesh(points: Array, resolution: float = 1.0, name: str = "The aerof
             f"A mesh resolution of {resolution} is out of range. Choose from "
             f"{RESOLUTIONS[0]:g} to {RESOLUTIONS[1]:g}."
         )
-    outline = selig_outline(np.asarray(points, np.float64), name)
+    outline = thinned(selig_outline(np.asarray(points, np.float64), name))
     chord = np.ptp(outline[:, 0])
     upper, lower = wall_sides(outline / chord, resolution)
     symmetric = len(upper.points) == len(lower.points) and np.allclose(
@@ -49,8 +49,9 @@ def aerofoil_mesh(points: Array, resolution: float = 1.0, name: str = "The aerof
         lower = Side(upper.points.conj(), upper.spacing)
     require_simple(np.concatenate([upper.points[:-1], lower.points[:0:-1]]), name)
     try:
-        mesh = _joined_halves(upper, lower, resolution, symmetric)
-    except NotSimple:
+        with np.errstate(divide="raise", invalid="raise"):  # as when two nodes coincide
+            mesh = _joined_halves(upper, lower, resolution, symmetric)
+    except (NotSimple, FloatingPointError):
         raise InputError(
             f"{name}: the outline touches or overhangs itself, and cannot be meshed. "
             "Check its points, above all at the trailing edge."

@@ -10,6 +10,7 @@ from hpcad.mesh.origin import position
 
 MAX_POINTS = 20_000
 
+_MAX_PERIMETER = 6.0  # in chords
 _SHARP = 1e-4  # a trailing edge thinner than this many chords is closed
 _SAME = 1e-8  # points nearer than this many chords are one
 
@@ -39,12 +40,34 @@ def selig_outline(points: Array, name: str) -> Array:
     points = points[np.hypot(*(points - np.roll(points, 1, axis=0)).T) > _SAME * chord]
     loop = points[:, 0] + 1j * points[:, 1]
     require_simple(loop, name)
+    if np.abs(loop - np.roll(loop, 1)).sum() > _MAX_PERIMETER * chord:
+        raise InputError(
+            f"{name}: the outline zigzags. List the points in order along each surface."
+        )
     area = cross(loop - loop[0], np.roll(loop, -1) - loop[0]).sum() / 2
     if abs(area) < 1e-5 * chord**2:
         raise InputError(f"{name}: the points enclose no area. Give the aerofoil some thickness.")
     if area < 0:
         points = points[::-1]
     return np.asarray(points[from_trailing_edge(points)])
+
+
+def thinned(outline: Array) -> Array:
+    """Leave out points so close together that their last decimal would ripple a spline."""
+    decimals = next((k for k in range(12) if np.abs(outline.round(k) - outline).max() < 1e-13), 12)
+    points = outline[:, 0] + 1j * outline[:, 1]
+    nose = int(outline[:, 0].argmin())
+    # Rounding by q feigns a curvature of about q / gap².
+    chord = np.ptp(outline[:, 0])
+    least = min(np.sqrt(10.0**-decimals * chord), 0.02 * chord)
+    gaps = np.minimum(least, np.abs(points - points[nose]) / 2)  # the nose needs its points
+    kept = [nose]
+    for end, step in ((0, 1), (len(points) - 1, -1)):
+        kept.append(end)
+        for index in range(end + step, nose, step):
+            if abs(points[index] - points[kept[-1]]) >= gaps[index]:
+                kept.append(index)
+    return np.asarray(outline[np.unique(kept)])
 
 
 def require_simple(loop: Array, name: str) -> None:

@@ -89,7 +89,7 @@ class _Triangulation:
                 return
 
     def even_out_degrees(self) -> None:
-        """Flip edges toward six triangles at each inner node, which smoothing cannot bring about."""
+        """Flip edges toward six triangles at each inner node, which smoothing cannot do."""
         pairs, nodes = self._inner_edges()
         excess = np.bincount(self.triangles.ravel()) - 6.0
         excess[: self._fixed] += 6 - self._ideal_fan

@@ -12,6 +12,9 @@ from hpcad.mesh.formats.table import excerpt, line_error, to_number
 _COMMENT = re.compile(r"[#!].*|^\s*(%|//).*")
 _DECIMAL_COMMA = re.compile(r"[-+\u2212]?\d*(,\d+)?([eEdD][-+]?\d+)?")
 _OTHER_CURVE = re.compile(r"\W*(camber|chord|mean) ?line\W*", re.IGNORECASE)
+_PAIR = re.compile(r"\s*\(([^()]*)\),?\s*")
+_AXIS = re.compile(r"([xyz])(/c|_c|\(\w*\)|\[\w*\])?", re.IGNORECASE)
+_UNIT = re.compile(r"[(\[].*[)\]]")
 _MAX_LINES = 100_000
 _NEXT_ELEMENT = 999.0  # MSES parts the elements of a high-lift section with this
 
@@ -57,29 +60,47 @@ def _rows(text: str, name: str) -> list[tuple[int, list[float]]]:
     if text.count("\n") > _MAX_LINES:
         raise _unknown_format(name)
     rows: list[tuple[int, list[float]]] = []
+    columns: list[int] = []
+    width = 0
     suspect: InputError | None = None
     for line, row in enumerate(text.split("\n"), 1):
         if len(rows) > 3 and _OTHER_CURVE.fullmatch(row):
             break
-        words = [to_number(word) for word in _words(_COMMENT.sub("", row))]
+        fields = _words(_COMMENT.sub("", row))
+        if not rows:
+            columns = _named_columns(fields) or columns
+        wanted = columns if columns and len(fields) > max(columns) else range(len(fields))
+        words = [to_number(fields[column]) for column in wanted]
         values = [value for value in words if value is not None]
         if words and len(values) == len(words):
             if suspect:
                 raise suspect
             rows.append((line, values))
+            width = len(fields)
         elif values and any(len(earlier) > 1 for _, earlier in rows):
             suspect = line_error(
                 name, line, f"expected x and y, but found {excerpt(row)}. Correct the line."
             )
-            if len(words) <= len(rows[-1][1]) and words[0] is not None:
+            if len(fields) <= width and words[0] is not None:  # else it may be a closing note
                 raise suspect
     return rows
+
+
+def _named_columns(heading: list[str]) -> list[int]:
+    """Where x, y and z stand, if a heading names x and at least one other, once each."""
+    names = [_AXIS.fullmatch(word) for word in heading if not _UNIT.fullmatch(word)]
+    axes = sorted((name[1].lower(), column) for column, name in enumerate(names) if name)
+    if "".join(axis for axis, _ in axes) not in ("xy", "xz", "xyz"):
+        return []
+    return [column for _, column in axes]
 
 
 def _words(row: str) -> list[str]:
     """Commas part the numbers, unless something else does and they read as decimal commas."""
     quoted = re.sub(r'"\s*,\s*"|(?<=\d),"|",', ";", row)
-    words = re.sub("[;|\"'()]", " ", quoted).split()
+    if pair := _PAIR.fullmatch(quoted):
+        quoted = pair[1]
+    words = re.sub("[;|\"']", " ", quoted).split()
     if len(words) > 1 and all(_DECIMAL_COMMA.fullmatch(word) for word in words):
         return [word.replace(",", ".") for word in words]
     return [part for word in words for part in word.split(",") if part]

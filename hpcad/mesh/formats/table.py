@@ -73,7 +73,8 @@ class Table:
 
 def parse_table(text: str, name: str, first_line: int, integers: bool = False) -> Table:
     """Parse text that holds nothing but numbers, and that begins on `first_line` of file `name`."""
-    values, widths = [], []
+    values: list[Array] = []
+    widths = []
     start, line = 0, first_line
     while start < len(text) or not values:
         stop = text.find("\n", start + _CHUNK) + 1 or len(text)
