@@ -13,6 +13,14 @@ from hpcad.io.delimited import write_csv
 from hpcad.io.surface import Surface, write_surface_csv
 from hpcad.parallel.collective import on_root, shared_errors
 
+NAMES = (
+    "flow.vtu",
+    "mesh.su2",
+    "surface.csv",
+    "convergence.csv",
+    "pressure.png",
+    "convergence.png",
+)
 UNCONVERGED = "unconverged"
 """The subfolder for a flow that did not converge, which must replace no earlier file."""
 

@@ -67,19 +67,9 @@ class Job:
         """Set the case up, and say what it is. `columns` is the work that groups could share."""
         self.console.status(f"Reading {self.case.mesh.file.name}")
         self.model = model = Model(self.case, self.world, self.arguments.groups, columns=columns)
-        self.case = case = model.case
-        for name in case.derivatives.outputs:
-            if name not in model.outputs:
-                choices = advice(name, model.outputs, "outputs")
-                raise InputError(f"derivatives.outputs names {name!r}, which is unknown. {choices}")
-        for name in case.derivatives.controls or ():
-            known = [*model.problem.controls.slices, *model.controls]
-            if name not in known:
-                choices = advice(name, dict.fromkeys(known), "controls")
-                hint = " Shape controls need a [shape] table." * (model.shape is None)
-                raise InputError(
-                    f"derivatives.controls names {name!r}, which is unknown. {choices}{hint}"
-                )
+        self.case = model.case
+        if self.case.time is None:  # an unsteady run has outputs and controls of its own
+            _check_names(model)
         self._describe(model)
         self.console.status("Preparing the kernels")
         return model
@@ -145,6 +135,18 @@ class Job:
     def close(self) -> None:
         if self.model is not None:
             self.model.close()
+
+
+def _check_names(model: Model) -> None:
+    wanted = model.case.derivatives
+    controls = dict.fromkeys([*model.problem.controls.slices, *model.controls])
+    for key, known in (("outputs", model.outputs), ("controls", controls)):
+        for name in getattr(wanted, key) or ():
+            if name not in known:
+                remedy = advice(name, known, key)
+                if name.startswith("shape") and model.shape is None:
+                    remedy = "Give the case a [shape] table."
+                raise InputError(f"derivatives.{key} names {name!r}, which is unknown. {remedy}")
 
 
 def _mesh_record(model: Model) -> dict[str, Any]:

@@ -20,10 +20,12 @@ def outputs(job: Job) -> list[str]:
 def record_values(job: Job, point: Point) -> None:
     """The outputs, the controls that the case differentiates by, and how the flow converged."""
     controls = point.problem.controls
-    chosen = controls.indices(job.case.derivatives.controls)
+    steady = job.case.time is None  # else the case's names are those of the unsteady run
+    chosen = controls.indices(job.case.derivatives.controls if steady else None)
+    names = outputs(job) if steady else point.outputs
     job.result["controls"] = [controls.names[k] for k in chosen]
     job.result["control_values"] = point.controls[chosen]
-    job.result["outputs"] = {name: {"value": point.value(name)} for name in outputs(job)}
+    job.result["outputs"] = {name: {"value": point.value(name)} for name in names}
     job.result["flow"] = {"steps": point.steps, "residual": point.residual_norm}
     job.seconds = point.seconds  # which goes on counting as derivatives are taken
 

@@ -5,6 +5,7 @@ import math
 import os
 import time
 from contextlib import suppress
+from pathlib import Path
 
 from hpcad.cli import files, report
 from hpcad.cli.job import Job
@@ -33,14 +34,22 @@ def solve_flow(job: Job, model: Model) -> Point:
     report.record_values(job, point)
     model.save(job.folder / CONVERGED, point, job.flow_history)
     if job.world.rank == 0:
-        with suppress(OSError):
-            (job.folder / PARTIAL).unlink()
+        _remove_unfinished(job.folder)
     return point
 
 
 def stop_if_asked(job: Job) -> None:
     """A safe point after `solve_flow`."""
     job.safe_point(f"The converged flow is in {job.folder / CONVERGED}")
+
+
+def _remove_unfinished(folder: Path) -> None:
+    """Only what hpcad wrote, and so the subfolder only if nothing else is in it."""
+    for path in (folder / PARTIAL, *(folder / files.UNCONVERGED / name for name in files.NAMES)):
+        with suppress(OSError):
+            path.unlink()
+    with suppress(OSError):
+        (folder / files.UNCONVERGED).rmdir()
 
 
 def _resume(job: Job, model: Model) -> Restart | None:
@@ -75,9 +84,8 @@ class _Watcher:
         self.job.flow_history[iterate.step :] = [iterate.residual]
         if stop.should_stop(comm):
             self._save(iterate)
-            raise StoppedEarly(
-                f"{stop.reason()}. The flow at step {iterate.step} is in {self.job.folder / PARTIAL}"
-            )
+            path = self.job.folder / PARTIAL
+            raise StoppedEarly(f"{stop.reason()}. The flow at step {iterate.step} is in {path}")
         if comm.bcast(time.monotonic() - self._saved_at >= self.job.case.output.restart_seconds):
             try:
                 self._save(iterate)

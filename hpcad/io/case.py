@@ -157,6 +157,8 @@ def _build_tables(tables: dict[str, Any], folder: Path) -> dict[str, Any]:
     for name, value in tables.items():
         if name not in TABLES:
             raise InputError(_unknown_table(name, value))
+    if "motion" in tables and "time" not in tables:
+        raise InputError("[motion] needs a [time] table: add one, or remove [motion].")
     built = {}
     for name, registered in TABLES.items():
         if name in tables or registered["absent"] == "defaults":

@@ -19,6 +19,7 @@ class ProgressDisplay:
         self._notes: set[str] = set()
         self._last: Iteration | None = None
         self._solve: list[Iteration] = []
+        self._last_count: Count | None = None
         self._counting = ""
         self._spoke = time.monotonic()
 
@@ -43,7 +44,8 @@ class ProgressDisplay:
         line = f"{count.stage:<8} {count.done} of {count.total}"
         bar = f"{'━' * filled}{'─' * (20 - filled)} " if self.console.terminal else ""
         self._counting = "" if finished else f"{bar}{line}  "
-        self._show(bar + line, log=finished)
+        self._show(bar + line, log=finished and count != self._last_count)
+        self._last_count = count
 
     def _linear(self, event: Iteration) -> None:
         last, self._last = self._last, event

@@ -1,6 +1,8 @@
 """An SU2 configuration file (versions 6 to 8, steady Euler) as the tables of a case."""
 
 import math
+from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +30,7 @@ _PHYSICS = {
     "WIND_GUST": (_OFF, "a gust"),
     "MULTIZONE": (_OFF, "several zones"),
     "KIND_SCALAR_MODEL": (_OFF, "species transport"),
+    "SPECIFIED_INLET_PROFILE": (_OFF, "an inlet profile"),
     "RADIATION_MODEL": (_OFF, "radiation"),
     "FIXED_CL_MODE": (_OFF, "a fixed lift (set it to NO, and give AOA)"),
     "FIXED_CM_MODE": (_OFF, "a fixed moment (set it to NO, and give AOA)"),
@@ -75,7 +78,8 @@ def su2_tables(text: str, source: Path) -> tuple[dict[str, Any], str]:
         absent = [name for name in _CARRIED if name not in options and name[0] == key[0]]
         if (meant := nearest(key, absent)) and len(set(meant) ^ set(key)) < 2:
             notes.append(f"Did you mean {meant} for {key}?")
-    return tables, " ".join([f"{source.name} runs with hpcad's own scheme and solvers.", *notes])
+    lead = f"{source.name} runs with hpcad's own scheme and solvers, and the moment is nose-up."
+    return tables, " ".join([lead, *notes])
 
 
 def _refuse_other_physics(options: Options) -> None:
@@ -119,9 +123,8 @@ def _boundaries(options: Options, flow: dict[str, float], notes: list[str]) -> d
     for key, kind in (("MARKER_SYM", "symmetry"), ("MARKER_FAR", "farfield")):
         for marker in options.words(key):
             assign(key, marker, kind)
-    for key, marker in _supersonic_markers(options, flow):
-        assign(key, marker, "farfield")
-        notes.append(f"{marker!r} is a far field, which is {key} where the flow is supersonic.")
+    for key, marker, opening in _openings(options, flow):
+        assign(key, marker, opening)
     for key in options.unread():
         is_boundary = key.startswith("MARKER_") and not key[7:].startswith(_NOT_BOUNDARIES)
         if is_boundary and options.words(key):
@@ -134,24 +137,39 @@ def _boundaries(options: Options, flow: dict[str, float], notes: list[str]) -> d
     return kinds
 
 
-def _supersonic_markers(options: Options, flow: dict[str, float]) -> list[tuple[str, str]]:
-    """The inlets and outlets that the far-field flux reproduces."""
-    found = [("MARKER_SUPERSONIC_OUTLET", m) for m in options.words("MARKER_SUPERSONIC_OUTLET")]
-    if flow["mach"] > 1:
-        found += [("MARKER_OUTLET", m) for m, _ in _records(options, "MARKER_OUTLET", 1)]
+def _openings(options: Options, flow: dict[str, float]) -> Iterator[tuple[str, str, Any]]:
+    """The option, marker and condition of each inlet and outlet."""
+
+    def ratio(key: str, value: float, default: float) -> float:
+        if not (free := options.number(key, default)) > 0:
+            raise options.refusal(key, "it must be positive")
+        return value / free
+
+    pressure = partial(ratio, "FREESTREAM_PRESSURE", default=101325.0)
+    for marker in options.words(key := "MARKER_SUPERSONIC_OUTLET"):
+        yield key, marker, "farfield"  # which takes nothing from outside in a supersonic outflow
+    for marker, (static,) in _records(options, key := "MARKER_OUTLET", 1):
+        yield key, marker, {"kind": "outflow", "pressure": pressure(static)}
+    for marker, (temperature, total, *direction) in _records(options, key := "MARKER_INLET", 5):
+        if options.choice("INLET_TYPE", "TOTAL_CONDITIONS") != "TOTAL_CONDITIONS":
+            raise options.refusal("INLET_TYPE", "hpcad's inlets take TOTAL_CONDITIONS alone")
+        heating = ratio("FREESTREAM_TEMPERATURE", temperature, 288.15)
+        totals = {"total_pressure": pressure(total), "total_temperature": heating}
+        yield key, marker, {"kind": "inflow", "direction": direction, **totals}
     key = "MARKER_SUPERSONIC_INLET"
-    for marker, (temperature, _, *velocity) in _records(options, key, 5):
+    for marker, (temperature, static, *velocity) in _records(options, key, 5):
         sound = math.sqrt(1.4 * abs(options.number("GAS_CONSTANT", 287.058) * temperature))
         mach = math.hypot(*velocity) / sound if sound else math.inf
         alpha = math.degrees(math.atan2(velocity[1] + velocity[2], velocity[0]))
-        if abs(mach - flow["mach"]) > 0.01 * mach or abs(alpha - flow["alpha"]) > 0.05:
+        ratios = (flow["mach"] / mach if mach else 0, pressure(static))
+        if max(abs(r - 1) for r in ratios) > 0.02 or abs(alpha - flow["alpha"]) > 0.05:
             raise options.refusal(
                 key,
-                f"hpcad takes the inflow from MACH_NUMBER and AOA, but this inlet has Mach "
-                f"{mach:.4g} at {alpha:.4g} degrees. Make them agree",
+                "hpcad takes a supersonic inflow from MACH_NUMBER, AOA and FREESTREAM_PRESSURE, "
+                f"but this inlet has Mach {mach:.4g} at {alpha:.4g} degrees and a pressure of "
+                f"{static:g}. Make them agree",
             )
-        found.append((key, marker))
-    return found
+        yield key, marker, "farfield"
 
 
 def _records(options: Options, key: str, count: int) -> list[tuple[str, list[float]]]:

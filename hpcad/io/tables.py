@@ -72,6 +72,8 @@ def plain(value: Any) -> Any:
         return plain(value.tolist())
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
+    if isinstance(value, Path):
+        return str(value.absolute())
     if isinstance(value, enum.Enum):
         return plain(value.value)
     if isinstance(value, float):

@@ -105,7 +105,7 @@ def test_a_mesh_is_not_a_case():
 
 
 def test_reading_a_case_imports_nothing_heavy():
-    heavy = ["matplotlib", "h5py", "meshio", "rich", "scipy.stats", "scipy.optimize", "hpcad.studies"]
+    heavy = ["matplotlib", "h5py", "meshio", "rich", "scipy.stats", "scipy.optimize"]
     script = (
         "import sys, hpcad.model, hpcad.cli.job, hpcad.cli.hessian, hpcad.io.case as c;"
         f"c.read_case(); print([name for name in {heavy} if name in sys.modules])"

@@ -1,6 +1,7 @@
 import pytest
 
 from hpcad.errors import InputError
+from hpcad.euler.settings import Boundary
 from hpcad.io.case import read_case
 
 CONFIG = """\
@@ -92,8 +93,19 @@ def test_design_variables_are_taken_whole_or_not_at_all(read):
     assert "design variables are left out: hpcad lacks the kind 22" in case.notes[0]
 
 
+def test_subsonic_inlets_and_outlets_are_scaled_by_the_free_stream(read):
+    case = read(
+        "FREESTREAM_PRESSURE= 1e5",
+        "FREESTREAM_TEMPERATURE= 250",
+        "MARKER_INLET= ( in, 300, 1.5e5, 1, 0, 0 )",
+        "MARKER_OUTLET= ( out, 9e4 )",
+    )
+    assert case.boundaries["in"] == Boundary("inflow", None, 1.5, 1.2, (1, 0, 0))
+    assert case.boundaries["out"] == Boundary("outflow", 0.9)
+
+
 def test_supersonic_inlets_and_outlets_are_far_fields(read):
-    text = "MACH_NUMBER= 2\nMARKER_EULER= lower\nMARKER_OUTLET= ( outlet, 1e4 )\n"
+    text = "MACH_NUMBER= 2\nMARKER_EULER= lower\nMARKER_SUPERSONIC_OUTLET= ( outlet )\n"
     case = read("MARKER_SUPERSONIC_INLET= ( inlet, 300, 1e5, 695.429, 0, 0 )", text=text)
     assert case.boundaries == {"lower": "wall", "outlet": "farfield", "inlet": "farfield"}
     with pytest.raises(InputError, match=r"this inlet has Mach 2\.88"):
