@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import hpcad
+from hpcad.derivatives.point import Point
 from hpcad.io.result import read_result
 
 
@@ -152,3 +153,21 @@ def test_petsc_options_reach_petsc(mpirun, small_case, tmp_path, assert_same_res
     assert "KSP Residual norm" in job.stdout
     assert "Option left: name:-no_such_option value: 3" in job.stdout
     assert_same_result(tmp_path)
+
+
+def test_the_checks_pass(command, tmp_path, assert_same_result, capsys):
+    assert command("check") == 0
+    result = read_result(tmp_path)
+    rates = [c["measured"] for c in result["checks"] if c["name"].startswith("Taylor")]
+    assert result["passed"]
+    assert rates == pytest.approx(3 * [1, 2, 3], abs=0.15)
+    assert capsys.readouterr().out.count(" pass\n") == len(result["checks"])
+    assert_same_result(tmp_path, "gradient")
+
+
+def test_a_wrong_hessian_fails_the_checks(command, tmp_path, monkeypatch, capsys):
+    exact = Point.hessian_vector
+    monkeypatch.setattr(Point, "hessian_vector", lambda *a, **k: 1.1 * exact(*a, **k))
+    assert command("check", "--set", "derivatives.outputs=drag") == 1
+    assert read_result(tmp_path)["passed"] is False
+    assert "checks failed: Taylor rate 3 of drag" in capsys.readouterr().err
