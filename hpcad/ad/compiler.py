@@ -24,7 +24,7 @@ from pathlib import Path
 
 from hpcad.errors import InputError
 
-_FLAGS = ("-O2", "-fPIC", "-shared", "-fno-math-errno", "-fno-strict-aliasing", "-w")
+_FLAGS = ("-O2", "-pipe", "-fPIC", "-shared", "-fno-math-errno", "-fno-strict-aliasing", "-w")
 _CHECKSUM_BYTES = 32
 
 

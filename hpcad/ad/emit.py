@@ -75,55 +75,66 @@ class _Emitter:
         self.lines: list[str] = []
         self.names: dict[Node, str] = {}
         self.gathered: set[str] = set()
+        self.by_lanes: set[int] = set()  # the operands that are gathered or scattered
         self.serial = 0
 
     def source(self) -> str:
         batched = [k for k in self.results if self.operands[k].batched]
         batched_nodes = [node for k in batched for node in self.results[k]]
         shared = [n for n in frontier(batched_nodes, self._is_batched) if n.op != "symbol"]
-        self._open_loop()
         for k, nodes in self.results.items():
             if k not in batched:
                 self._scatter(k, nodes)
         self._compute(shared, "V")
         if batched:
             self._across_directions(batched, shared)
-        head = simd.common() + simd.vector_type("V", self.size, self.lanes)
-        head += simd.vector_type("D", self.size, max(2, min(self.directions, self.lanes)))
-        head += simd.transposes(self.size, self.lanes)
-        mode = ("FLUSH_SUBNORMALS", "RESTORE_MODE") if self.size == 4 else ("", "")
-        body = "\n".join(self.lines)
-        return (
-            f"{head}\nINLINE void items(long first, int count, void **arrays) {{\n{body}\n}}\n\n"
-            f"void loop(long start, long end, void **arrays) {{ {mode[0]}\n"
-            f"for (long i = start; i < end; i += {self.lanes})\n"
-            f"    items(i, end - i < {self.lanes} ? end - i : {self.lanes}, arrays);\n"
-            f"{mode[1]} }}\n"
-        )
+        before, after = self._frame()
+        body = "\n".join([*before, *self.lines, *after])
+        head = simd.common() + simd.vector_type("V", self.size, self.lanes, body)
+        head += simd.vector_type("D", self.size, max(2, min(self.directions, self.lanes)), body)
+        if "GATHER" in body or "SCATTER" in body:
+            head += simd.transposes(self.size, self.lanes)
+        return f"{head}\nvoid loop(long start, long end, void **arrays) {{\n{body}\n}}\n"
 
     def _is_batched(self, node: Node) -> bool:
         return self.operands[self.position[node.value[0]]].batched
 
-    def _open_loop(self) -> None:
-        """Name the arrays and rows. Lanes past the end repeat the last item, and store nothing."""
-        say, lanes = self.lines.append, self.lanes
-        say("#define ITEM(l) (first + ((l) < count ? (l) : count - 1))")
+    def _frame(self) -> tuple[list[str], list[str]]:
+        """The loop around the body, which names the arrays and rows.
+
+        The last few items go through the same code: it works on padded copies of their rows, and
+        the lanes that are not `live` add zero.
+        """
+        lanes, flush = self.lanes, self.size == 4
+        before = ["FLUSH_SUBNORMALS"] * flush + [
+            f"for (long first = start; first < end; first += {lanes}) {{",
+            f"int count = end - first < {lanes} ? end - first : {lanes};",
+            f"V_mask live = (V_mask)((V){{{', '.join(map(str, range(lanes)))}}} < V_all(count));",
+        ]
+        pad, unpad = [], []
         for index in self.indices:
-            say(f"const int *map{index} = arrays[{len(self.operands) + index}];")
-            say(f"long at{index}[{lanes}]; EACH({lanes}) at{index}[l] = map{index}[ITEM(l)];")
+            before.append(f"int *map{index} = (int *)arrays[{len(self.operands) + index}] + first;")
+            if any(self.operands[k].index == index for k in self.by_lanes):
+                before.append(f"int last_map{index}[{lanes}];")
+                pad.append(f"map{index} = padded(last_map{index}, map{index}, 4, count, {lanes});")
         for k, operand in enumerate(self.operands):
-            real = C_TYPES[operand.size]
-            say(f"{real} *a{k} = arrays[{k}];")
+            real, row = C_TYPES[operand.size], operand.width
+            start = f"first * {row * (self.directions if operand.batched else 1)}"
             if operand.blocked:
-                block = block_rows()
-                say(f"a{k} += first / {block} * {block * operand.width} + first % {block};")
-                say(f"typedef {real} block{k} VECTOR({real}, {lanes});")
-            elif not operand.batched:
-                row = f"a{k} + {self._row(operand, 'ITEM(l)', 'at{}[l]')} * {operand.width}"
+                start = f"first / {block_rows()} * {block_rows() * row} + first % {block_rows()}"
+                before.append(f"typedef {real} block{k} VECTOR({real}, {lanes});")
+            offset = f" + {start}" if operand.index == DIRECT else ""
+            before.append(f"{real} *a{k} = ({real} *)arrays[{k}]{offset};")
+            if k in self.by_lanes:
+                at = self._row(operand, "(l)", "(long)map{}[l]")
+                before.append(f"#define ROW{k}(l) (a{k} + {at} * {row})")
+            if k in self.by_lanes and operand.index == DIRECT:
+                before.append(f"{real} last{k}[{lanes * row}], *home{k} = a{k};")
+                pad.append(f"a{k} = padded(last{k}, a{k}, {row * operand.size}, count, {lanes});")
                 if k in self.results:
-                    say(f"{real} spare{k}[{operand.width}];")
-                    row = f"(l) < count ? {row} : spare{k}"
-                say(f"#define ROW{k}(l) ({row})")
+                    unpad.append(f"padded(home{k}, a{k}, {row * operand.size}, count, count);")
+        tail = f"if (__builtin_expect(count < {lanes}, 0)) {{"
+        return [*before, tail, *pad, "}"], [tail, *unpad, "}}"] + ["RESTORE_MODE"] * flush
 
     @staticmethod
     def _row(operand: Operand, direct: str, indirect: str) -> str:
@@ -136,6 +147,7 @@ class _Emitter:
             return f"__builtin_convertvector(*(block{k} *)(a{k} + {component * block_rows()}), V)"
         if operand.index == UNIFORM:
             return f"V_all(a{k}[{component}])"
+        self.by_lanes.add(k)
         start = component - component % self.chunk
         if start + self.chunk > operand.width:
             return "(V){" + ", ".join(f"ROW{k}({i})[{component}]" for i in range(self.lanes)) + "}"
@@ -150,11 +162,15 @@ class _Emitter:
         operand, say = self.operands[k], self.lines.append
         op = "=" if operand.overwrite else "+="
         step = 1 if operand.blocked else self.chunk
+        if not operand.blocked:
+            self.by_lanes.add(k)
         for start in range(0, operand.width, step):
             group = nodes[start : start + step]
             if not operand.overwrite and all(node is ZERO for node in group):
                 continue
             names = self._compute(group, "V")
+            if operand.index != DIRECT:
+                names = [f"(V)((V_mask){name} & live)" for name in names]
             if operand.blocked:
                 target = f"*(block{k} *)(a{k} + {start * block_rows()})"
                 say(f"{target} {op} __builtin_convertvector({names[0]}, block{k});")
@@ -162,8 +178,9 @@ class _Emitter:
                 arguments = f"r, {C_TYPES[operand.size]}, ROW{k}, {start}, {op}"
                 say(f"{{ V r[] = {{{', '.join(names)}}}; SCATTER({arguments}) }}")
             else:
-                for component, name in enumerate(names, start):
-                    say(f"EACH({self.lanes}) ROW{k}(l)[{component}] {op} {name}[l];")
+                for c, name in enumerate(names, start):
+                    stores = (f"ROW{k}({i})[{c}] {op} r[{i}];" for i in range(self.lanes))
+                    say(f"{{ V r = {name}; {' '.join(stores)} }}")
 
     def _across_directions(self, results: list[int], shared: list[Node]) -> None:
         say, step = self.lines.append, min(self.directions, self.lanes)
@@ -174,7 +191,7 @@ class _Emitter:
             f"for (int l = 0; l < count; l++) for (int d = 0; d < {self.directions}; d += {step}) {{"
         )
         for k, operand in enumerate(self.operands):
-            row = self._row(operand, "(first + l)", "(long)map{}[first + l]")
+            row = self._row(operand, "l", "(long)map{}[l]")
             if operand.batched:
                 assert operand.size == self.size, "batches are kept in the working precision"
                 start = f"a{k} + {row} * {operand.width * self.directions} + d"

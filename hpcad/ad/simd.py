@@ -7,11 +7,11 @@ C_TYPES = {8: "double", 4: "float"}
 _COMMON = r"""
 #define INLINE static inline __attribute__((always_inline))
 #define VECTOR(type, lanes) __attribute__((vector_size(sizeof(type) * (lanes)), aligned(4)))
-#define EACH(lanes) _Pragma("GCC unroll 16") for (int l = 0; l < (lanes); l++)
-#ifdef __has_builtin
+#ifndef __has_builtin
+#define __has_builtin(name) 0
+#endif
 #if __has_builtin(__builtin_shufflevector)
 #define SHUFFLE __builtin_shufflevector
-#endif
 #endif
 #ifdef __SSE2__ /* Subnormal numbers cost a hundred cycles each, and single precision meets them. */
 #define FLUSH_SUBNORMALS unsigned mode = __builtin_ia32_stmxcsr(); __builtin_ia32_ldmxcsr(mode | 0x8040);
@@ -20,6 +20,12 @@ _COMMON = r"""
 #define FLUSH_SUBNORMALS
 #define RESTORE_MODE
 #endif
+/* Copy `count` rows, and then repeat the last up to `wanted`. */
+static __attribute__((noinline, cold)) void *padded(void *to, void *from, long row, int count, int wanted) {
+    for (int l = 0; l < wanted; l++)
+        __builtin_memcpy((char *)to + l * row, (char *)from + (l < count ? l : count - 1) * row, row);
+    return to;
+}
 """
 
 LIBRARY_FUNCTIONS = {
@@ -34,31 +40,45 @@ LIBRARY_FUNCTIONS = {
     "erf": "erf",
 }
 
+_SQUARE_ROOTS = {
+    16: ("__SSE2__", "", ""),
+    32: ("__AVX__", "256", ""),
+    64: ("__AVX512F__", "512_mask", ", x, -1, 4"),
+}
+"""By vector bytes: the x86 instruction, without the header that takes longer than most kernels."""
+
 
 def common() -> str:
     """Macros for any C that hpcad compiles."""
     return _COMMON
 
 
-@cache
-def vector_type(name: str, size: int, lanes: int) -> str:
-    """Type `name`, its mask type, and lane-wise functions, all named after it."""
+def vector_type(name: str, size: int, lanes: int, body: str) -> str:
+    """Type `name`, its mask type, and those lane-wise functions on it that `body` calls."""
     real, integer, suffix = ("double", "long long", "") if size == 8 else ("float", "int", "f")
     lines = [
         f"typedef {real} {name} VECTOR({real}, {lanes});",
         f"typedef {integer} {name}_mask VECTOR({real}, {lanes});",
-        f"INLINE {name} {name}_all({real} x) {{ return ({name}){{{', '.join(['x'] * lanes)}}}; }}",
-        f"INLINE {name} {name}_where({name}_mask m, {name} a, {name} b)"
-        f" {{ return ({name})((m & ({name}_mask)a) | (~m & ({name}_mask)b)); }}",
+        f"#define {name}_all(x) (({real})(x) - ({name}){{0}})",
+        f"#define {name}_where(m, a, b) ({name})((m & ({name}_mask)a) | (~m & ({name}_mask)b))",
     ]
     for op, function in LIBRARY_FUNCTIONS.items():
-        second = (f", {name} p", ", p[l]") if op == "power" else ("", "")
-        # The loop stays rolled, so that the compiler turns the square roots into one.
-        lines.append(
-            f"INLINE {name} {name}_{op}({name} x{second[0]}) {{ {name} y; "
-            f"for (int l = 0; l < {lanes}; l++) y[l] = __builtin_{function}{suffix}(x[l]{second[1]}); "
-            "return y; }"
+        if f"{name}_{op}(" not in body:
+            continue
+        parameter, argument = (f", {name} p", ", p[l]") if op == "power" else ("", "")
+        call = f"y[l] = __builtin_{function}{suffix}(x[l]{argument});"
+        definition = (
+            f"static {name} {name}_{op}({name} x{parameter})"
+            f" {{ {name} y; for (int l = 0; l < {lanes}; l++) {call} return y; }}"
         )
+        if op == "sqrt" and size * lanes in _SQUARE_ROOTS:
+            feature, builtin, extra = _SQUARE_ROOTS[size * lanes]
+            builtin = f"__builtin_ia32_sqrtp{'d' if size == 8 else 's'}{builtin}"
+            definition = (
+                f"#if defined({feature}) && __has_builtin({builtin})\n"
+                f"#define {name}_sqrt(x) {builtin}(x{extra})\n#else\n{definition}\n#endif"
+            )
+        lines.append(definition)
     return "\n".join(lines) + "\n"
 
 
@@ -117,10 +137,10 @@ def transposes(size: int, lanes: int) -> str:
 #ifdef SHUFFLE
 typedef float float_chunk VECTOR(float, {chunk});
 typedef double double_chunk VECTOR(double, {chunk});
-INLINE void transpose(V *r) {{ {steps} }}
+#define TRANSPOSE(r) {{ {steps} }}
 #define LOAD(type, p) __builtin_convertvector(*(const type##_chunk *)(p), {real}_chunk)
-#define GATHER(r, type, row, at) {{ {loads} transpose(r); }}
-#define SCATTER(r, type, row, at, op) {{ transpose(r); {stores} }}
+#define GATHER(r, type, row, at) {{ {loads} TRANSPOSE(r) }}
+#define SCATTER(r, type, row, at, op) {{ TRANSPOSE(r) {stores} }}
 #else
 #define GATHER(r, type, row, at) for (int c = 0; c < {chunk}; c++) {{ {each_load} }}
 #define SCATTER(r, type, row, at, op) for (int c = 0; c < {chunk}; c++) {{ {each_store} }}

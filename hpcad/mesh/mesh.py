@@ -18,6 +18,7 @@ class FfdBox:
     name: str
     points: Array  # (i, j, 2) in 2D, (i, j, k, 3) in 3D
     blending: str = "bezier"
+    orders: tuple[int, ...] = ()  # of the B-splines in each direction; empty for Bézier
 
 
 @dataclass(frozen=True)
