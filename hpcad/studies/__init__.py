@@ -1,0 +1,1 @@
+"""Uncertainty, corrected outputs and optimisation, for any problem that has derivatives."""

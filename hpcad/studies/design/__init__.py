@@ -1,0 +1,1 @@
+"""Design optimisation: objectives and constraints on cached solutions, and their optimisers."""
