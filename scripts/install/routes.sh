@@ -32,9 +32,10 @@ route_own() {
     make_venv "$python" --system-site-packages
     # A venv sees its base Python's packages, but not those of a venv that it was made from.
     "$python" - <<'PYTHON' | extend_path
-import importlib.util, pathlib
+import importlib.util, pathlib, sys
 specs = filter(None, map(importlib.util.find_spec, ["petsc4py", "mpi4py", "numpy"]))
-print(*dict.fromkeys(pathlib.Path(spec.origin).parents[1] for spec in specs), sep="\n")
+homes = {pathlib.Path(spec.origin).parents[1] for spec in specs}
+print(*(folder for folder in sys.path if pathlib.Path(folder) in homes), sep="\n")
 PYTHON
     finds "$venv/bin/python" mpi4py && return
     has "${MPICC:-mpicc}" || fail "mpi4py is missing, and so is the mpicc that would build it." \
