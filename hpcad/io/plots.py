@@ -26,7 +26,7 @@ def plot_pressure(path: Path, surfaces: Mapping[str, Surface], title: str = "") 
             _draw_curves(drawing, surfaces)
         return
     with figure(path, title, (11, 9)) as drawing:
-        top, bottom = drawing.subfigures(2, 1)
+        top, bottom = drawing.subfigures(2, 1, squeeze=False)[:, 0]
         _draw_planform(top, list(surfaces.values())[-1])
         _draw_sections(bottom, surfaces)
 

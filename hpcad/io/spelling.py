@@ -1,6 +1,7 @@
 """Match the names that users type against the names that exist."""
 
 import difflib
+import unicodedata
 from collections.abc import Iterable
 
 from hpcad.errors import InputError
@@ -38,7 +39,7 @@ def match_marker(name: str, markers: Iterable[str], where: str) -> str:
     markers = list(markers)
     if name in markers:
         return name
-    alike = [m for m in markers if m.strip().casefold() == name.strip().casefold()]
+    alike = [m for m in markers if _folded(m) == _folded(name)]
     if len(alike) == 1:
         return alike[0]
     if alike:
@@ -50,3 +51,8 @@ def match_marker(name: str, markers: Iterable[str], where: str) -> str:
         f"{where} names the marker {name!r}, which the mesh does not have. "
         + advice(name, markers, "mesh's markers")
     )
+
+
+def _folded(name: str) -> str:
+    """Without the differences of case, and of how an editor encodes an accent."""
+    return unicodedata.normalize("NFKC", name).strip().casefold()

@@ -65,6 +65,8 @@ def test_markers_take_the_spelling_of_the_mesh(path):
     case = read_case(path).with_markers(["FARFIELD", "airfoil"])
     assert case.boundaries == {"FARFIELD": "farfield", "airfoil": "wall"}
     assert case.shape.markers == ("airfoil",)
+    decomposed = read_case(BUILT_IN, {"boundaries": {"FLU\u0308GEL": "wall"}})
+    assert decomposed.with_markers(["flügel"]).boundaries == {"flügel": "wall"}
 
 
 @pytest.mark.parametrize(
