@@ -30,10 +30,11 @@ _CHECKSUM_BYTES = 32
 
 @dataclass
 class Statistics:
-    """What this process has spent on compiling, or waiting for another to."""
+    """What this process has spent on making code: differentiating, emitting and compiling."""
 
     compiled: int = 0
     seconds: float = 0.0
+    compiler_seconds: float = 0.0  # the part spent in the C compiler, or waiting for it
 
 
 statistics = Statistics()
@@ -43,6 +44,16 @@ _loaded: dict[str, ctypes.CDLL] = {}
 def solver_clock() -> float:
     """Seconds on a clock that stands still during compilation."""
     return time.perf_counter() - statistics.seconds
+
+
+@contextmanager
+def making_code() -> Iterator[None]:
+    """Keep a block, or as a decorator a function, off the solver's clock. It may be nested."""
+    start, before = time.perf_counter(), statistics.seconds
+    try:
+        yield
+    finally:
+        statistics.seconds = before + time.perf_counter() - start
 
 
 @cache
@@ -93,6 +104,7 @@ def cache_directories() -> list[Path]:
     return [usual / "kernels", Path(tempfile.gettempdir(), f"hpcad-kernels-{os.getuid()}")]
 
 
+@making_code()
 def load(sources: Sequence[str]) -> list[ctypes.CDLL]:
     """One library for each source, compiled side by side where the cache lacks it."""
     missing = [source for source in dict.fromkeys(sources) if source not in _loaded]
@@ -109,7 +121,7 @@ def load(sources: Sequence[str]) -> list[ctypes.CDLL]:
                 for wait in (False, True):  # first whatever no other process is building
                     jobs = [pool.submit(_build, s, names[s], command, wait) for s in unbuilt]
                     unbuilt = [s for s, job in zip(unbuilt, jobs, strict=True) if not job.result()]
-            statistics.seconds += time.perf_counter() - start
+            statistics.compiler_seconds += time.perf_counter() - start
     return [_loaded[source] for source in sources]
 
 

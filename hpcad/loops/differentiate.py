@@ -3,11 +3,13 @@
 from collections.abc import Iterable, Mapping, Sequence
 
 from hpcad.ad import linearize, tracing, transforms
+from hpcad.ad.compiler import making_code
 from hpcad.ad.graph import ZERO, Node
 from hpcad.errors import InputError
 from hpcad.loops.fields import Field, Loop, Read, Term, Writes, loops_behind, used_slots
 
 
+@making_code()
 def tangent(
     outputs: Sequence[Field], directions: Mapping[Field, Field], *, stored_as: int | None = None
 ) -> list[Field]:
@@ -54,6 +56,7 @@ def tangent(
     return [rate(output) for output in outputs]
 
 
+@making_code()
 def adjoint(weights: Mapping[Field, Field], variables: Sequence[Field]) -> list[Field]:
     """The derivative of Σ ⟨weight, output⟩ by each variable, the weights held fixed.
 

@@ -36,6 +36,7 @@ class Schedule:
     `directions`, the given fields and all that depends on them get a last axis of that length.
     """
 
+    @compiler.making_code()
     def __init__(
         self,
         outputs: Sequence[Field],

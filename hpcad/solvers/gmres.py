@@ -1,16 +1,24 @@
 """One cycle of GMRES on several systems at once, which share each product and reduction."""
 
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
 from hpcad.arrays import Array
 from hpcad.loops.schedule import aligned_zeros
+from hpcad.loops.sets import Set, scalars
 from hpcad.parallel.collective import Comm, total
 from hpcad.solvers.native import Library
 
 _PADDING = 16
 """Vectors are padded with zeros to a whole number of the widest SIMD registers."""
+
+
+@cache
+def _passes(ranks: Set, size: int, systems: int) -> Library:
+    """Loading is collective, so it is remembered for each communicator, which `ranks` stands for."""
+    return Library(ranks.comm, "gmres.c", size, K=systems)
 
 
 def gmres(
@@ -29,7 +37,7 @@ def gmres(
     """
     systems, used = start.shape[-1], start.size
     length = -(-used // _PADDING) * _PADDING
-    passes = Library(comm, "gmres.c", size, K=systems)
+    passes = _passes(scalars(comm), size, systems)
     basis = aligned_zeros((limit + 1, length), size)  # pages that are never reached cost nothing
     vectors = basis[:, :used].reshape(limit + 1, *start.shape)
     vectors[0] = start

@@ -5,6 +5,7 @@ that reach further (a gradient, say) are held fixed, which keeps the matrix comp
 """
 
 from hpcad.ad import graph, tracing, transforms
+from hpcad.ad.compiler import making_code
 from hpcad.ad.graph import ZERO, Node
 from hpcad.errors import InputError
 from hpcad.loops import Field, Map
@@ -15,6 +16,7 @@ from hpcad.solvers.sparsity import Coupling, Sparsity
 class Blocks:
     """For each loop of a residual, its derivative blocks and which rows and columns they join."""
 
+    @making_code()
     def __init__(self, residual: Field, state: Field) -> None:
         self.state, self.accumulates = state, residual.accumulates
         self.blocks: list[tuple[Loop, Coupling, tuple[Node, ...]]] = []

@@ -122,14 +122,8 @@ class PetscSolver(LinearSolver):
             np.bincount(row[part], minlength=rows).astype(api.IntType) for part in (own, ~own)
         ]
         compact.setPreallocationNNZ(counts if rows else (0, 0))
-        # PETSc takes each block row as one dense strip, row by row.
-        at = starts[row] * width**2 + (np.arange(count) - starts[row]) * width
-        stride = np.diff(starts)[row] * width
-        strips = np.empty(count * width**2)
-        for r in range(width):
-            strips[(at + r * stride)[:, None] + np.arange(width)] = blocks[:, r]
         compact.setValuesBlockedCSR(
-            starts.astype(api.IntType), columns[order].astype(api.IntType), strips
+            starts.astype(api.IntType), columns[order].astype(api.IntType), blocks.ravel()
         )
         compact.assemble()
         shell = api.Mat().createPython(sizes, self._shell, comm=self.comm)
