@@ -1,5 +1,7 @@
 """Fluxes per unit area along a unit normal `n`, from primitives."""
 
+from collections.abc import Callable
+
 from hpcad.ad import Scalar, Vector, maximum, sqrt, stack, where
 from hpcad.euler.gas import GAMMA, conserved, parts, sound_speed
 
@@ -73,6 +75,17 @@ def _steger_warming_forward(q: Vector, n: Vector) -> Vector:
         enthalpy = kinetic + sound**2 / (GAMMA - 1) + wave * u
         flux = flux + maximum(u + wave, 0.0) * stack(1, velocity + wave * n, enthalpy)
     return density / (2 * GAMMA) * flux
+
+
+def on_moving_face(
+    flux: Callable[[Vector, Vector], Vector], left: Vector, right: Vector, velocity: Vector
+) -> Vector:
+    """Any flux, taken by an observer who moves with the face and carried back to one at rest."""
+    shift = stack(0, velocity, 0)
+    seen = flux(left - shift, right - shift)
+    mass, momentum = seen[0], seen[1:-1]
+    work = velocity @ (momentum + mass * velocity / 2)
+    return stack(mass, momentum + mass * velocity, seen[-1] + work)
 
 
 EDGE_FLUXES = {"roe": roe, "van_leer": van_leer}

@@ -14,6 +14,9 @@ class Scheme:
 
     flux: Literal["roe", "van_leer"] = "roe"
     order: Literal[1, 2] = 2
+    limiter: Literal["none", "van_albada"] = "none"
+    """At order 2, a slope limiter in place of the shock indicator. It also sees contacts and
+    shocks that run into still gas, but makes the Hessian of a shocked flow rough."""
 
 
 @dataclass(frozen=True)
