@@ -55,7 +55,10 @@ def _ffd_box(box: FfdBox) -> Iterator[str]:
     yield f"FFD_TAG= {box.name}\nFFD_LEVEL= 0\n"
     for axis, size in zip("IJK", points.shape[:-1], strict=False):
         yield f"FFD_DEGREE_{axis}= {size - 1}\n"
-    yield f"FFD_BLENDING= {box.blending.upper()}\nFFD_PARENTS= 0\nFFD_CHILDREN= 0\n"
+    yield f"FFD_BLENDING= {box.blending.upper()}\n"
+    for axis, order in zip("IJK", box.orders, strict=False):
+        yield f"BSPLINE_ORDER_{axis}= {order}\n"
+    yield "FFD_PARENTS= 0\nFFD_CHILDREN= 0\n"
     corners = points[[0, -1, -1, 0], [0, 0, -1, -1]]
     if dimension == 3:
         corners = np.concatenate([corners[:, 0], corners[:, -1]])

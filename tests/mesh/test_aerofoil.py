@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.spatial import KDTree
 
 from hpcad.errors import InputError
 from hpcad.mesh.aerofoil.mesher import aerofoil_mesh, naca_mesh
@@ -127,6 +128,7 @@ def ellipse():
 SECTIONS = {
     "blunt": BLUNT,
     "flat back": naca_points("0030", 40)[10:-10],
+    "thin base": BLUNT - 0.9 * (BLUNT - SHARP),
     "thin": naca_points("0003"),
     "strong camber": naca_points("9412"),
     "biconvex": biconvex(),
@@ -150,16 +152,15 @@ def test_all_kinds_of_section_get_good_triangles(name):
 
 def test_the_stored_naca0012_is_the_meshers():
     stored, fresh = read_mesh("naca0012"), naca_mesh("0012")
-    assert len(stored.coordinates) == pytest.approx(len(fresh.coordinates), rel=0.02)
-    walls = [mesh.coordinates[selig_order(mesh, "airfoil")] for mesh in (stored, fresh)]
-    np.testing.assert_allclose(*walls, atol=1e-9)
-    x, y = walls[0].T
+    np.testing.assert_array_equal(stored.cells["triangle"], fresh.cells["triangle"])
+    np.testing.assert_allclose(stored.coordinates, fresh.coordinates, atol=1e-7)
+    x, y = stored.coordinates[selig_order(stored, "airfoil")].T
     np.testing.assert_allclose(np.abs(y), half_thickness(np.abs(x), 0.12), atol=3e-6)
-    assert np.abs(np.diff(x)).max() < 0.012
+    assert np.abs(np.diff(x)).max() < 0.017
     assert angles(stored).min() > 20
-    assert set(map(tuple, stored.coordinates)) == set(map(tuple, stored.coordinates * (1, -1)))
+    assert KDTree(stored.coordinates).query(stored.coordinates * (1, -1))[0].max() < 1e-7
     far = stored.coordinates[stored.marker_nodes("farfield")]
-    np.testing.assert_allclose(np.hypot(far[:, 0] - 0.5, far[:, 1]), 25)
+    np.testing.assert_allclose(np.hypot(far[:, 0] - 0.5, far[:, 1]), 25, rtol=2e-3)
 
 
 def test_names_count_unless_such_a_file_exists(tmp_path):

@@ -31,8 +31,15 @@ def clean_drag(dimension):
     return drag(channel_case(channel(dimension)), mesh=channel(dimension))
 
 
-@pytest.mark.parametrize("dimension", [2, 3])
-@pytest.mark.parametrize("form", forms.FORMS)
+def form_in_3d(form):
+    """By default only those forms that renumber or reorient, in each format."""
+    usual = any(word in form for word in ("untidy", "flipped", "unused", "cgns"))
+    return pytest.param(form, 3, marks=() if usual else pytest.mark.slow)
+
+
+@pytest.mark.parametrize(
+    ("form", "dimension"), [*((form, 2) for form in forms.FORMS), *map(form_in_3d, forms.FORMS)]
+)
 def test_every_form_gives_the_clean_drag(tmp_path, form, dimension):
     mesh = channel(dimension)
     (tmp_path / "mesh").write_bytes(forms.FORMS[form](mesh))
@@ -84,3 +91,14 @@ def test_flows_converge_on_meshed_sections(tmp_path, name):
     np.savetxt(tmp_path / "foil.dat", SECTIONS[name])
     case = {"mesh": {"file": str(tmp_path / "foil.dat")}, "boundaries": AEROFOIL}
     assert drag({**case, "flow": {"mach": 0.8, "alpha": 1.25}}) > 0
+
+
+@pytest.mark.slow
+def test_the_hessian_follows_the_drag_curve_on_the_built_in_mesh():
+    """Irregular cells under the shock make it swing by as much as its own size."""
+    machs = np.linspace(0.79, 0.81, 7)
+    with hpcad.load() as model:
+        points = [model.solve(mach=mach) for mach in machs]
+        curvature = 2 * np.polyfit(machs, [point.value("drag") for point in points], 2)[0]
+        exact = [point.hessian("drag")[0, 0] for point in points]
+    assert exact == pytest.approx([curvature] * 7, rel=0.25)

@@ -78,6 +78,13 @@ def test_written_meshes_come_back_exactly(read, tmp_path, name, dimension):
     assert [path.name for path in tmp_path.iterdir()] == [name]
 
 
+def test_b_spline_boxes_keep_their_orders(read, tmp_path):
+    spline = "BSPLINE_UNIFORM\nBSPLINE_ORDER_I= 4\nBSPLINE_ORDER_J= 3"
+    write_su2(read(forms.su2(channel(2)) + forms.FFD.replace("BEZIER", spline)), tmp_path / "mesh")
+    (box,) = read_mesh(tmp_path / "mesh").ffd_boxes
+    assert (box.blending, box.orders) == ("bspline_uniform", (4, 3))
+
+
 def test_tables_are_the_same_in_any_chunks(monkeypatch):
     monkeypatch.setattr(table, "_CHUNK", 3)
     rows = table.parse_table("1 2\n\n\n3.5\n \u22124 1D1\t6\n\n7", "file", 10)

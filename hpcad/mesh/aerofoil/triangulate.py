@@ -66,7 +66,7 @@ def _clip_ears(polygon: Array) -> Indices:
     return np.array([*triangles, left])
 
 
-def _shape(a: Array, b: Array, c: Array) -> Array:
+def triangle_shape(a: Array, b: Array, c: Array) -> Array:
     """1 for an equilateral triangle, 0 for a flat one, and negative for a clockwise one."""
     squares = np.abs(b - a) ** 2 + np.abs(c - b) ** 2 + np.abs(a - c) ** 2
     return np.asarray(2 * np.sqrt(3) * cross(b - a, c - a) / squares)
@@ -95,7 +95,7 @@ class _Triangulation:
         excess[: self._fixed] += 6 - self._ideal_fan
         gain = excess[nodes[:2]].sum(axis=0) - excess[nodes[2:]].sum(axis=0) - 2.01
         a, b, c, d = self.points[nodes]
-        gain[np.minimum(_shape(a, d, c), _shape(d, b, c)) < 0.3] = 0
+        gain[np.minimum(triangle_shape(a, d, c), triangle_shape(d, b, c)) < 0.3] = 0
         chosen = _independent(nodes, gain)
         self._flip(pairs[:, chosen], nodes[:, chosen], gain[chosen])
 
@@ -125,8 +125,8 @@ class _Triangulation:
             target = np.bincount(nodes, pull.real) + 1j * np.bincount(nodes, pull.imag)
             step = 1.5 * (target / np.bincount(nodes, weight) - self.points)
             step[: self._fixed] = 0
-            floor = np.minimum(_shape(a, b, c), 0.5) - 1e-12
-            while (worse := _shape(*(self.points + step)[self.triangles.T]) < floor).any():
+            floor = np.minimum(triangle_shape(a, b, c), 0.5) - 1e-12
+            while (worse := triangle_shape(*(self.points + step)[self.triangles.T]) < floor).any():
                 step[self.triangles[worse]] = 0
             self.points = self.points + step
 

@@ -173,16 +173,21 @@ def _ffd_boxes(sections: list[_Section], dimension: int) -> Iterator[FfdBox]:
     """The boxes that have control points. One with only corners is yet to be set up by SU2."""
     name, blending = "box", "bezier"
     degrees: dict[str, int] = {}
+    orders: dict[str, int] = {}
     for section in sections:
         if section.keyword == "FFD_TAG":
-            name, blending, degrees = section.value, "bezier", {}
+            name, blending, degrees, orders = section.value, "bezier", {}, {}
         elif section.keyword == "FFD_BLENDING":
             blending = section.value.lower()
         elif section.keyword.startswith("FFD_DEGREE_"):
             degrees[section.keyword[-1]] = section.count()
+        elif section.keyword.startswith("BSPLINE_ORDER_"):
+            orders[section.keyword[-1]] = section.count()
         elif section.keyword == "FFD_CONTROL_POINTS" and section.count():
             sizes = [degrees.get(axis, -1) + 1 for axis in "IJK"[:dimension]]
-            yield FfdBox(name, _lattice(section, sizes), blending)
+            # SU2's default order is 2.
+            spline = [orders.get(axis, 2) for axis in "IJK"[:dimension] if blending != "bezier"]
+            yield FfdBox(name, _lattice(section, sizes), blending, tuple(spline))
 
 
 def _lattice(section: _Section, sizes: list[int]) -> Array:
