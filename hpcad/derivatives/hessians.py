@@ -1,96 +1,229 @@
 """The ways to put a Hessian together from sweeps and solves, with columns spread over groups.
 
-Each takes `directions` (controls, n), `weights` (outputs, m) and their `adjoints`, and returns
-(m, n, n), the same on every rank and not yet symmetrised.
+With the Lagrangian L and z = (direction, tangent), an entry is z_kᵀ ∇²L z_i. Each method finds the
+entries that the ledger lacks, so it can finish what another run, or another method, began.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import closing
 
 import numpy as np
 
 from hpcad import progress
-from hpcad.arrays import Array
+from hpcad.arrays import Array, Indices
+from hpcad.derivatives.entries import Entries, Ledger, Piece
 from hpcad.derivatives.linearization import Linearization
-from hpcad.parallel.collective import shared_errors, total
-from hpcad.parallel.groups import Groups
+from hpcad.derivatives.plan import METHODS, Plan
+from hpcad.derivatives.solves import Solves, count_up
+from hpcad.derivatives.tangent_bank import TangentBank
+from hpcad.loops import Scope
+from hpcad.parallel.batches import batches
+from hpcad.parallel.collective import idle_barrier, shared_errors, total
+
+__all__ = ["METHODS", "Assembly", "hessian_products"]
 
 
 def hessian_products(
     at: Linearization, directions: Array, tangents: Array, weights: Array, adjoint: Array
 ) -> Array:
-    """H times each direction, by tangent on reverse: one more adjoint solve for each."""
-    by_controls, by_state = at.lagrangian_hessian(
-        at.lagrangian(weights, adjoint), directions, tangents
-    )
+    """H times each direction, on one group, by tangent on reverse: one more adjoint solve each."""
+    sweep = at.lagrangian_hessian(at.lagrangian(weights, adjoint), directions, tangents)
+    return _with_second_adjoints(at, *sweep)
+
+
+def _with_second_adjoints(at: Linearization, by_controls: Array, by_state: Array) -> Array:
     second = at.solve(by_state, transposed=True, stage="second adjoint")
     return by_controls - at.controls_by_residual(second)
 
 
-def tangent_on_reverse(
-    at: Linearization, groups: Groups, directions: Array, weights: Array, adjoints: Array
-) -> Array:
-    """n tangent and n·m adjoint solves. No tangent outlives its batch."""
-    hessians = _zeros(directions, weights)
-    with shared_errors(groups.across):
-        for batch in _batches(at, groups.share(directions.shape[1]), "columns"):
-            tangents = at.tangents(directions[:, batch])
-            for k, hessian in enumerate(hessians):
-                products = hessian_products(
-                    at, directions[:, batch], tangents, weights[:, k], adjoints[..., k]
-                )
-                hessian[:, batch] = directions.T @ products
-    return total(groups.across, hessians)
+class Assembly:
+    """One Hessian in the making. Collective over all groups."""
 
+    def __init__(
+        self, solves: Solves, entries: Entries, plan: Plan, bank: TangentBank | None = None
+    ) -> None:
+        """`bank` has the tangents of these directions, if they were kept."""
+        self.solves, self.entries, self.plan, self.bank = solves, entries, plan, bank
+        self.at, self.groups, self.saved = solves.at, solves.groups, solves.saved
+        self.outputs = np.arange(solves.weights.shape[1])
+        self.ledger = Ledger(entries, len(self.outputs))
 
-def reduced(
-    at: Linearization, groups: Groups, directions: Array, weights: Array, adjoints: Array
-) -> Array:
-    """n tangent solves, and one tangent-on-reverse sweep per column and output."""
-    hessians, tangents = _zeros(directions, weights), _all_tangents(at, groups, directions)
-    for k, hessian in enumerate(hessians):
-        lagrangian = at.lagrangian(weights[:, k], adjoints[..., k])
-        for batch in _batches(at, groups.share(directions.shape[1]), "sweeps"):
-            by_controls, by_state = at.lagrangian_hessian(
-                lagrangian, directions[:, batch], tangents[..., batch]
+    def run(self) -> Array:
+        """(outputs, rows, columns), the same on every rank, and not symmetrised."""
+        ledger, method = self.ledger, self.plan.method
+        self.plan.apply(self.at.solver)
+        self._take_up_saved()
+        places = ledger.open_places()
+        by_reverse = places[places >= {"tor": 0, "mixed": self.plan.split}.get(method, np.inf)]
+        if len(by_reverse):
+            self._column_by_column(by_reverse, self._tangent_on_reverse)
+            ledger.mirror()
+        if len(places := ledger.open_places()) and method != "tor":
+            if self.entries.diagonal:
+                sweep = self._reduced_diagonal if method == "reduced" else self._tangent_diagonal
+                self._column_by_column(places, sweep)
+            else:
+                if self.bank is None:
+                    needed = ledger.open_directions()
+                    self.bank = self.solves.run(self.entries, needed, self.plan.scratch)
+                else:
+                    self.solves.run()
+                with self.plan.sweeping(self.at.solver):
+                    (self._reduced if method == "reduced" else self._tangent_on_tangent)(self.bank)
+            ledger.mirror()
+        return ledger.values
+
+    def _take_up_saved(self) -> None:
+        if self.saved is None:
+            return
+        for piece in self.saved.pieces:
+            self.ledger.enter(piece)
+        self.ledger.mirror()
+        count, columns = self.entries.count, len(self.entries.columns)
+        tangents = self.saved.holds("tangent", np.arange(count)).sum()
+        if tangents or self.saved.pieces:
+            finished = sum(columns - len(self.ledger.open_places(k)) for k in self.outputs)
+            text = (
+                f"Going on from {self.saved.folder}: {tangents} of {count} tangents and {finished} "
+                f"of {columns * len(self.outputs)} columns were saved."
             )
-            hessian[:, batch] = directions.T @ by_controls + at.inner(tangents, by_state)
-    return total(groups.across, hessians)
+            progress.report(progress.Note(text))
 
+    def _column_by_column(self, places: Indices, sweep: Callable[[Indices, Array], Array]) -> None:
+        """Each group finishes its own batches, and no tangent outlives its batch."""
+        pieces = []
+        own, stream = self._own_tangents(places)
+        with shared_errors(self.groups.across):
+            for batch, tangents in stream:
+                pieces.append(Piece(self.outputs, batch, sweep(batch, tangents)))
+                done = sum(len(piece.places) for piece in pieces)
+                count_up("columns", done, own, len(places), self.plan.columns)
+                if self.saved:
+                    self.saved.save_piece(pieces[-1])
+                    self.saved.stop_if_asked(self.groups.within)
+        for theirs in self.groups.across.allgather(pieces):
+            for piece in theirs:
+                self.ledger.enter(piece)
 
-def tangent_on_tangent(
-    at: Linearization, groups: Groups, directions: Array, weights: Array, adjoints: Array
-) -> Array:
-    """n tangent solves, and one tangent-on-tangent sweep per pair, which serves every output."""
-    hessians, tangents = _zeros(directions, weights), _all_tangents(at, groups, directions)
-    for row in range(groups.index, directions.shape[1], groups.count):
-        first = (directions[:, row : row + 1], tangents[..., row : row + 1])
-        for batch in _batches(at, range(row + 1)):
-            outputs, residual = at.second_order(first, (directions[:, batch], tangents[..., batch]))
-            entries = weights.T @ outputs - at.inner(adjoints, residual)
-            hessians[:, row, batch] = hessians[:, batch, row] = entries
-    return total(groups.across, hessians)
+    def _own_tangents(self, places: Indices) -> tuple[int, Iterator[tuple[Indices, Array]]]:
+        """How many columns this group takes, and each batch of them with its tangents."""
+        columns, groups, width = self.entries.columns, self.groups, self.plan.columns
+        if len(places) <= width * groups.count:  # few, so solved while others solve the adjoints
+            with closing(self.solves.run(self.entries, columns[places])) as bank:
+                own = self._places(bank.own)
+                return len(own), iter([(b, bank.take(columns[b])) for b in batches(own, width)])
+        self.solves.run()
+        own = places[groups.index :: groups.count]
+        along = self.entries.along
+        return len(own), ((b, self.at.tangents(along(columns[b]))) for b in batches(own, width))
 
+    def _tangent_on_reverse(self, places: Indices, tangents: Array) -> Array:
+        """One more adjoint solve for each column and output, and no other column's tangent."""
+        at, directions, found = self.at, self._along(places), []
+        for outputs in batches(self.outputs, max(1, self.plan.columns // len(places))):
+            sweeps = (
+                at.lagrangian_hessian(self._lagrangian(k), directions, tangents) for k in outputs
+            )
+            sides = [np.concatenate(side, axis=-1) for side in zip(*sweeps, strict=True)]
+            found += np.split(_with_second_adjoints(at, *sides), len(outputs), axis=1)
+        return np.array([self.entries.project(products, places) for products in found])
 
-METHODS = {"reduced": reduced, "tot": tangent_on_tangent, "tor": tangent_on_reverse}
+    def _reduced_diagonal(self, places: Indices, tangents: Array) -> Array:
+        at, directions, found = self.at, self._along(places), []
+        for k in self.outputs:
+            by_controls, by_state = at.lagrangian_hessian(self._lagrangian(k), directions, tangents)
+            found.append(
+                self.entries.project(by_controls, places) + at.inner(tangents, by_state).diagonal()
+            )
+        return np.array(found)
 
+    def _tangent_diagonal(self, places: Indices, tangents: Array) -> Array:
+        pairs = [(self._along(places[[k]]), tangents[..., [k]]) for k in range(len(places))]
+        return np.concatenate([self._pair(pair, pair) for pair in pairs], axis=1)[:, None]
 
-def _zeros(directions: Array, weights: Array) -> Array:
-    return np.zeros((weights.shape[1], directions.shape[1], directions.shape[1]))
+    def _reduced(self, bank: TangentBank) -> None:
+        """One tangent-on-reverse sweep per column and output, times the tangents of all rows.
 
+        The sweeps' results go round the groups, so that no group needs another's tangents.
+        """
+        entries, groups, width = self.entries, self.groups, self.plan.sweep_columns
+        unsolved = ~np.isin(entries.rows, [d for share in bank.shares for d in share])
+        todo = [self.ledger.open_places(k) for k in self.outputs]
+        done, everything = 0, sum(map(len, todo))
+        for k, places in enumerate(todo):
+            hands = [places[np.isin(entries.columns[places], share)] for share in bank.shares]
+            lagrangian = self._lagrangian(k)
+            for start in range(0, max(map(len, hands)), width):
+                turn = [hand[start : start + width] for hand in hands]
+                values = total(groups.across, self._reduced_turn(bank, lagrangian, turn))
+                values[unsolved] = np.nan  # rows that the ledger has already
+                done += values.shape[1]
+                count_up("sweeps", done, everything, everything, width * len(todo))
+                self._finish(Piece(np.array([k]), np.concatenate(turn), values[None]))
 
-def _batches(at: Linearization, columns: range, stage: str | None = None) -> Iterator[slice]:
-    width = at.solver.settings.columns
-    for start in columns[::width]:
-        end = min(start + width, columns.stop)
-        yield slice(start, end)
-        if stage:
-            progress.report(progress.Count(stage, end - columns.start, len(columns)))
+    def _reduced_turn(self, bank: TangentBank, lagrangian: Scope, turn: list[Indices]) -> Array:
+        """This group's terms in the columns that all the groups sweep now."""
+        entries, groups = self.entries, self.groups
+        terms = [np.zeros((len(entries.rows), len(places))) for places in turn]
+        by_state = np.empty(0)
+        if len(own := turn[groups.index]):
+            by_controls, by_state = self.at.lagrangian_hessian(
+                lagrangian, self._along(own), bank.take(entries.columns[own])
+            )
+            terms[groups.index] += entries.project(by_controls, own)
+        _, rows, slots = np.intersect1d(entries.rows, bank.own, return_indices=True)
+        for group in (g for g, places in enumerate(turn) if len(places)):
+            visiting = groups.broadcast(by_state, group)
+            terms[group][rows] += bank.inner(visiting, self.plan.sweep_columns)[slots]
+        return np.concatenate(terms, axis=1)
 
+    def _tangent_on_tangent(self, bank: TangentBank) -> None:
+        """One tangent-on-tangent sweep per pair, which serves every output.
 
-def _all_tangents(at: Linearization, groups: Groups, directions: Array) -> Array:
-    count, state = directions.shape[1], at.sweeps.state
-    tangents = np.zeros((state.set.visible, *state.shape, count))
-    with shared_errors(groups.across):
-        for batch in _batches(at, groups.share(count), "tangents"):
-            tangents[..., batch] = at.tangents(directions[:, batch])
-    return total(groups.across, tangents) if groups.count > 1 else tangents
+        A column's tangent visits every group, and meets there the tangents of its rows.
+        """
+        entries, width = self.entries, self.plan.sweep_columns
+        wanted, places = self.ledger.missing(), self.ledger.open_places()
+        # Where both orders of a pair are wanted, one will do.
+        _, rows, columns = np.intersect1d(entries.rows, entries.columns, return_indices=True)
+        square = wanted[np.ix_(rows, columns)]
+        wanted[np.ix_(rows, columns)] = square & ~np.tril(square.T, -1)
+        held, done = np.isin(entries.rows, bank.own), 0
+        for turn in batches(places, 8):
+            values = np.zeros((len(self.outputs), len(entries.rows), len(turn)))
+            for k, place in enumerate(turn):
+                first = (self._along(turn[[k]]), bank.visit(int(entries.columns[place])))
+                for rows in batches(np.flatnonzero(wanted[:, place] & held), width):
+                    others = entries.rows[rows]
+                    values[:, rows, k] = self._pair(
+                        first, (entries.along(others), bank.take(others))
+                    )
+            idle_barrier(self.groups.across)
+            values = np.where(wanted[:, turn], total(self.groups.across, values), np.nan)
+            done += len(turn)
+            count_up("sweeps", done, len(places), len(places), 8)
+            self._finish(Piece(self.outputs, turn, values))
+
+    def _pair(self, first: tuple[Array, Array], others: tuple[Array, Array]) -> Array:
+        """(outputs, others): D²J − Πᵀ D²Ψ."""
+        outputs, residual = self.at.second_order(first, others)
+        inner = [self.at.inner(self.solves.adjoint(k)[..., None], residual) for k in self.outputs]
+        return np.asarray(self.solves.weights.T @ outputs - np.concatenate(inner))
+
+    def _finish(self, piece: Piece) -> None:
+        """Enter and save a piece that all groups have."""
+        self.ledger.enter(piece)
+        if self.saved:
+            if self.groups.index == 0:
+                self.saved.save_piece(piece)
+            idle_barrier(self.groups.across)
+            self.saved.stop_if_asked(self.groups.world)
+
+    def _lagrangian(self, output: int) -> Scope:
+        return self.at.lagrangian(self.solves.weights[:, output], self.solves.adjoint(output))
+
+    def _along(self, places: Indices) -> Array:
+        return self.entries.along(self.entries.columns[places])
+
+    def _places(self, directions: Indices) -> Indices:
+        return np.flatnonzero(np.isin(self.entries.columns, directions))

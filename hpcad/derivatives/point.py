@@ -1,21 +1,31 @@
 """A solution, with the values, gradients and Hessians of its outputs."""
 
+import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hpcad.ad.compiler import solver_clock
 from hpcad.arrays import Array
-from hpcad.derivatives import hessians
 from hpcad.derivatives.controls import Selection
+from hpcad.derivatives.eigenpairs import Eigenpairs, leading_eigenpairs
+from hpcad.derivatives.entries import Entries, units
 from hpcad.derivatives.linearization import Linearization
+from hpcad.derivatives.plan import Plan
+from hpcad.derivatives.planner import Task
+from hpcad.derivatives.second_order import SecondOrder
+from hpcad.derivatives.solves import Solves
 from hpcad.errors import InputError
 from hpcad.loops import Field, Scope
-from hpcad.parallel.collective import shared_errors, total
+from hpcad.parallel.batches import solve_cost
+from hpcad.parallel.collective import idle_barrier, total
 from hpcad.parallel.groups import Groups
+
+if TYPE_CHECKING:
+    from scipy.sparse.linalg import LinearOperator
 
 Output = str | Mapping[str, float]
 """An output by name, or a weighted sum such as {"drag": 1, "lift": -0.1}."""
@@ -32,6 +42,7 @@ class Point:
         self.problem, self.controls, self.scope, self.groups = problem, controls, scope, groups
         self.outputs: list[str] = list(problem.outputs)
         self.linearization = Linearization(problem, scope)
+        self.second_order = SecondOrder(self)
         self.steps, self.residual_norm = 0, float("nan")
         """Newton's steps and its last relative residual."""
         self.seconds = {"flow": 0.0, "gradient": 0.0, "hessian": 0.0}
@@ -71,7 +82,12 @@ class Point:
     def adjoints(self, outputs: Sequence[Output]) -> Array:
         """Several adjoints along a last axis, solved together for little more than one."""
         weights = self.weights(outputs)
-        self._solve_adjoints(weights)
+        if any(w.tobytes() not in self._adjoints for w in weights.T):
+            with self._solves(_distinct(weights)) as solves:
+                new = sum(adjoint is None for adjoint in solves.adjoints)
+                solves.run()
+            alone = solve_cost(-(-new // self.groups.count), self.problem.solver.settings.columns)
+            self.second_order.solve_seconds = solves.adjoint_seconds / alone
         return np.stack([self._adjoints[w.tobytes()] for w in weights.T], axis=-1)
 
     def tangents(self, directions: ArrayLike, controls: Selection = None) -> Array:
@@ -99,7 +115,12 @@ class Point:
         adjoints, keys = self.adjoints(outputs), [w.tobytes() for w in weights.T]
         if new := [k for k, key in enumerate(keys) if key not in self._gradients]:
             with self._timed("gradient"):
-                found = at.controls.pull(at.sensitivities(weights[:, new], adjoints[..., new]))
+                found, own = np.zeros((len(self.controls), len(new))), self.groups.share(len(new))
+                if mine := [new[k] for k in own]:
+                    by_variables = at.sensitivities(weights[:, mine], adjoints[..., mine])
+                    found[:, own] = at.controls.pull(by_variables)
+                idle_barrier(self.groups.across)
+                found = total(self.groups.across, found)
             self._gradients.update(zip([keys[k] for k in new], found.T, strict=True))
         return np.array([self._gradients[key][chosen] for key in keys])
 
@@ -118,35 +139,124 @@ class Point:
         outputs: Sequence[Output],
         controls: Selection = None,
         *,
-        method: str = "auto",
         directions: ArrayLike | None = None,
         symmetrize: bool = True,
+        **options: Any,
     ) -> Array:
-        """(outputs, n, n). With `directions` V, one in each column, it is VᵀHV."""
-        if method != "auto" and method not in hessians.METHODS:
-            known = ", ".join(hessians.METHODS)
-            raise InputError(f"There is no Hessian method {method!r}. There are: auto, {known}.")
-        count = len(self.problem.controls.indices(controls))
-        columns = self._embedded(np.eye(count) if directions is None else directions, controls)
-        adjoints = self.adjoints(outputs)
-        with self._timed("hessian"):
-            compute = hessians.METHODS["reduced" if method == "auto" else method]
-            found = compute(
-                self.linearization, self.groups, columns, self.weights(outputs), adjoints
-            )
+        """(outputs, n, n). With `directions` V, one in each column, it is VᵀHV.
+
+        This and the methods below take the `options` of `hessian_entries`.
+        """
+        if directions is None:
+            columns = units(len(self.controls), self.problem.controls.indices(controls))
+        else:
+            columns = self._embedded(directions, controls)
+        found = self.hessian_entries(outputs, Entries.square(columns), **options)
         return (found + found.transpose(0, 2, 1)) / 2 if symmetrize else found
 
-    def hessian_vector(
-        self, output: Output, vectors: ArrayLike, controls: Selection = None
+    def hessian_diagonal(self, output: Output, controls: Selection = None, **options: Any) -> Array:
+        """Each control's own second derivative. No tangent is kept beyond its batch."""
+        chosen = units(len(self.controls), self.problem.controls.indices(controls))
+        return self.hessian_entries([output], Entries.square(chosen, True), **options)[0, 0]
+
+    def hessian_block(
+        self, output: Output, rows: Selection, columns: Selection, **options: Any
     ) -> Array:
-        """H times a vector, or each column of a matrix: a tangent and an adjoint solve for each."""
-        at, directions = self.linearization, self._embedded(vectors, controls)
-        weights, adjoint = self.weights([output])[:, 0], self.adjoint(output)
-        with self._timed("hessian"):
-            found = hessians.hessian_products(
-                at, directions, at.tangents(directions), weights, adjoint
+        """Some controls against others, such as "shape" against ["mach", "alpha"]."""
+        sides = [self.problem.controls.indices(side) for side in (rows, columns)]
+        turned = len(sides[0]) < len(sides[1])  # the work goes with the columns
+        entries = Entries.block(len(self.controls), *(sides[::-1] if turned else sides))
+        found = self.hessian_entries([output], entries, **options)[0]
+        return found.T if turned else found
+
+    def hessian_vector(
+        self,
+        output: Output,
+        vectors: ArrayLike,
+        controls: Selection = None,
+        *,
+        method: str = "tor",
+        **options: Any,
+    ) -> Array:
+        """H times a vector, or each column of a matrix.
+
+        By "tor" each takes a tangent and an adjoint solve; "tot" solves every control's tangent.
+        """
+        rows = self.problem.controls.indices(controls)
+        entries = Entries.products(rows, self._embedded(vectors, controls))
+        found = self.hessian_entries([output], entries, method=method, **options)
+        return found[0].reshape(np.shape(vectors))
+
+    def hessian_operator(
+        self, output: Output, controls: Selection = None, **options: Any
+    ) -> "LinearOperator":
+        """`hessian_vector` for SciPy. Every rank must apply it to the same vectors."""
+        from scipy.sparse.linalg import LinearOperator
+
+        def multiply(vectors: Array) -> Array:
+            return self.hessian_vector(output, vectors, controls, **options)
+
+        self.weights([output])  # refuses an unknown name now, and not inside SciPy
+        size = len(self.problem.controls.indices(controls))
+        return LinearOperator((size, size), multiply, multiply, multiply, float, multiply)
+
+    def hessian_eigenpairs(
+        self,
+        output: Output,
+        count: int,
+        controls: Selection = None,
+        *,
+        tolerance: float = 1e-4,
+        seed: int = 0,
+        **options: Any,
+    ) -> Eigenpairs:
+        """The `count` largest in magnitude, from a few blocks of products with random vectors."""
+        return leading_eigenpairs(
+            self.groups.world,
+            lambda vectors: self.hessian_vector(output, vectors, controls, **options),
+            len(self.problem.controls.indices(controls)),
+            count,
+            tolerance=tolerance,
+            seed=seed,
+        )
+
+    def hessian_entries(
+        self,
+        outputs: Sequence[Output],
+        entries: Entries,
+        *,
+        method: str | Plan = "auto",
+        split: int | None = None,
+        save_to: str | os.PathLike[str] | None = None,
+        keep_tangents: bool = False,
+    ) -> Array:
+        """(outputs, rows, columns), not symmetrised. The outputs share the tangents.
+
+        `method` is "auto", "reduced", "tot", "tor" or "mixed", which takes the first `split`
+        columns by "tot". `save_to` is a folder for finished columns, from which a later call goes
+        on. `keep_tangents` keeps them for `predict`, and for a later call on the same directions.
+        """
+        weights = self.weights(outputs)
+        if not weights.size or 0 in entries.shape:
+            return np.zeros((len(outputs), *entries.shape))
+        if not isinstance(method, Plan):
+            method = self.second_order.make_plan(Task(entries, len(outputs), method, split))
+        with self._solves(weights) as solves:
+            found, seconds = self.second_order.compute(
+                solves, entries, method, save_to, keep_tangents
             )
-        return found[self.problem.controls.indices(controls)].reshape(np.shape(vectors))
+        self.seconds["hessian"] += max(seconds - solves.adjoint_seconds, 0.0)
+        return found
+
+    @property
+    def plan(self) -> Plan | None:
+        """How the last Hessian was computed, and why."""
+        return self.second_order.plan
+
+    def predict(self, controls: ArrayLike) -> Array | None:
+        """The state at other controls to first order, or None if no tangents were kept."""
+        change = self.second_order.change(self.problem.controls.vector(controls))
+        return None if change is None else self.state + change
 
     def _embedded(self, vectors: ArrayLike, controls: Selection) -> Array:
         """Columns over the selected controls, as columns over all."""
@@ -156,26 +266,29 @@ class Point:
                 f"A direction needs a finite number for each of {len(chosen)} controls, "
                 f"but has shape {given.shape}."
             )
-        directions = np.zeros((len(self.controls), given[0].size))
+        directions = np.zeros((len(self.controls), given.size // max(len(chosen), 1)))
         directions[chosen] = given.reshape(len(chosen), -1)
         return directions
 
-    def _solve_adjoints(self, weights: Array) -> None:
-        new = {w.tobytes(): w for w in weights.T if w.tobytes() not in self._adjoints}
-        if not new:
-            return
-        with self._timed("gradient"):
-            found, mine = np.zeros((*self.state.shape, len(new))), self.groups.share(len(new))
-            with shared_errors(self.groups.across):
-                if mine:
-                    found[..., mine] = self.linearization.adjoints(
-                        np.array(list(new.values()))[mine].T
-                    )
-            found = total(self.groups.across, found)
-        self._adjoints.update({key: found[..., k] for k, key in enumerate(new)})
+    @contextmanager
+    def _solves(self, weights: Array) -> Iterator[Solves]:
+        """Solves that start from the adjoints known so far, and leave theirs behind."""
+        keys = [w.tobytes() for w in weights.T]
+        known = [self._adjoints.get(key) for key in keys]
+        solves = Solves(self.linearization, self.groups, weights, known)
+        try:
+            yield solves
+        finally:
+            found = zip(keys, solves.adjoints, strict=True)
+            self._adjoints |= {key: adjoint for key, adjoint in found if adjoint is not None}
+            self.seconds["gradient"] += solves.adjoint_seconds
 
     @contextmanager
     def _timed(self, stage: str) -> Iterator[None]:
         began = solver_clock()
         yield
         self.seconds[stage] += solver_clock() - began
+
+
+def _distinct(columns: Array) -> Array:
+    return np.array(list({column.tobytes(): column for column in columns.T}.values())).T

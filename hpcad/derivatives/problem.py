@@ -7,9 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hpcad.ad.compiler import solver_clock
-from hpcad.arrays import Array
+from hpcad.arrays import Array, Indices
 from hpcad.derivatives.controls import Control, Controls
+from hpcad.derivatives.memory_settings import Memory
+from hpcad.derivatives.planner import Planner
 from hpcad.derivatives.point import Point
+from hpcad.derivatives.spread import Spread
 from hpcad.derivatives.sweeps import Sweeps
 from hpcad.errors import InputError
 from hpcad.loops import Field, Scope
@@ -35,6 +38,7 @@ class Problem:
         solver: SolverSettings | None = None,
         groups: Groups | None = None,
         rtol: float = 1e-8,
+        memory: Memory | None = None,
     ) -> None:
         """`fixed` has the values of any variable that is neither the state nor a control."""
         self.equation, self.controls, self.rtol = equation, Controls(controls), rtol
@@ -42,6 +46,13 @@ class Problem:
         self.comm = equation.state.set.comm
         self.groups = groups or Groups.single(self.comm)
         self.solver = linear_solver(equation, solver or SolverSettings())
+        self.planner = Planner(self, memory)
+        self.spread: Spread | None = None
+        """Where given, it solves on more ranks than group 0's."""
+        self.item_ids: Indices | None = None
+        """A number for each owned row of the state, whatever the partition, to save tangents by."""
+        self.identity: Callable[[Array], dict[str, Any]] = self._identity
+        """All that a Hessian at some controls depends on, which keys its saved columns."""
         self.outputs: dict[str, Field] = {}
         self._initial, self._root = initial, Scope(fixed)
         self._scopes: list[tuple[Array, Scope]] = []
@@ -100,21 +111,35 @@ class Problem:
         """
         vector = self.controls.vector(controls, named)
         groups = Groups.single(self.comm) if alone else self.groups
-        state, scope, iterate, began = np.empty(0), None, None, solver_clock()
+        begin = start.state if isinstance(start, Point) else start
+        self.planner.prepare(groups)
+        scope, iterate, began = None, None, solver_clock()
         with shared_errors(groups.across):
-            if groups.index == 0:
-                self.solver.relax()
-                newton = Newton(
-                    self.equation, self.solver, self.scope(vector), self.initial_state(vector)
-                )
-                begin = start.state if isinstance(start, Point) else start
-                scope, iterate = newton.solve(begin, tolerance, on_step)
-                state = iterate.state
-        state = groups.broadcast(state)
-        point = Point(self, vector, scope or self._at(vector, state), groups)
+            if self.spread and not alone:
+                iterate = self.spread.converge(self, vector, begin, tolerance, on_step)
+            elif groups.index == 0:
+                scope, iterate = self.converge(vector, begin, tolerance, on_step)
         summary = (iterate.step, iterate.residual, solver_clock() - began) if iterate else None
+        state = groups.broadcast(iterate.state if iterate else np.empty(0))
+        point = Point(self, vector, scope or self._at(vector, state), groups)
         point.steps, point.residual_norm, point.seconds["flow"] = groups.across.bcast(summary)
+        point.second_order.time_flow(point.steps, point.seconds["flow"])
         return point
+
+    def converge(
+        self,
+        controls: Array,
+        start: Iterate | Array | None = None,
+        tolerance: float | None = None,
+        on_step: Callable[[Iterate], None] | None = None,
+    ) -> tuple[Scope, Iterate]:
+        """Newton's method on this group alone. `solve` makes a point of it."""
+        self.solver.relax()
+        self.planner.set_up_solver()
+        initial = self.initial_state(controls)
+        return Newton(self.equation, self.solver, self.scope(controls), initial).solve(
+            start, tolerance, on_step
+        )
 
     def at(self, controls: ArrayLike | None, state: ArrayLike, *, alone: bool = False) -> Point:
         """The point with this state, which is taken as it is, whether or not it is a solution."""
@@ -125,6 +150,16 @@ class Problem:
     def close(self) -> None:
         """Free the solver's memory, and any PETSc objects, on all ranks together."""
         self.solver.close()
+
+    def release(self) -> None:
+        """Free the solver's memory and the fields of the last controls. Both come back on demand."""
+        self.close()
+        self._scopes.clear()
+
+    def _identity(self, controls: Array) -> dict[str, Any]:
+        state = self.equation.state
+        sizes = {"rows": self.comm.allreduce(state.set.size), "width": state.width}
+        return {"state": sizes, "controls": {b.name: controls[rows] for b, rows in self.controls}}
 
     def _at(self, controls: Array, state: ArrayLike) -> Scope:
         return self.scope(controls).child({self.equation.state: state})

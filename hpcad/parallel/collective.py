@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import TypeVar, cast
 
 import numpy as np
@@ -14,6 +15,18 @@ from hpcad.errors import HpcadError
 
 Comm = MPI.Intracomm
 T = TypeVar("T")
+
+
+@dataclass
+class Traffic:
+    """What this rank has sent so far in halos and between groups, and its reductions."""
+
+    messages: int = 0
+    bytes: int = 0
+    reductions: int = 0
+
+
+traffic = Traffic()
 
 
 def idle_barrier(comm: Comm) -> None:
@@ -58,4 +71,5 @@ def total(comm: Comm, values: ArrayLike, op: MPI.Op = MPI.SUM) -> Array:
     result = np.array(values, dtype=np.float64, order="C")
     if comm.size > 1:
         comm.Allreduce(MPI.IN_PLACE, result, op=op)
+        traffic.reductions += 1
     return result

@@ -1,16 +1,15 @@
 """Ranks in groups that each hold the whole mesh, partitioned alike, and share out the work."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from mpi4py import MPI
 
 from hpcad.arrays import Array
 from hpcad.errors import InputError
-from hpcad.parallel.collective import Comm, idle_barrier
-
-_NODES_PER_RANK = 2000
-"""With fewer nodes than this on each rank, messages cost more than further ranks save."""
+from hpcad.parallel.collective import Comm, idle_barrier, traffic
+from hpcad.parallel.scaling import divisors
 
 
 @dataclass(frozen=True)
@@ -47,6 +46,11 @@ class Groups:
     def index(self) -> int:
         return int(self.across.rank)
 
+    @cached_property
+    def machine(self) -> Comm:
+        """Collective. The ranks that share this one's memory."""
+        return Comm(self.world.Split_type(MPI.COMM_TYPE_SHARED))
+
     def share(self, items: int, group: int | None = None) -> range:
         """A group's run of the items. Lengths differ by at most one; the first are longest."""
         group = self.index if group is None else group
@@ -60,11 +64,9 @@ class Groups:
         shape = self.across.bcast(values.shape, root=group)
         buffer = np.array(values, float, order="C") if self.index == group else np.empty(shape)
         self.across.Bcast(buffer, root=group)
+        if self.index != group:  # a broadcast's tree sends one message for each receiver
+            traffic.messages, traffic.bytes = traffic.messages + 1, traffic.bytes + buffer.nbytes
         return buffer
-
-
-def divisors(ranks: int) -> list[int]:
-    return [count for count in range(1, ranks + 1) if ranks % count == 0]
 
 
 def choose_count(ranks: int, nodes: int, columns: int) -> int:
@@ -74,5 +76,5 @@ def choose_count(ranks: int, nodes: int, columns: int) -> int:
     batches are worth a group of their own while domains still scale.
     """
     options = divisors(ranks)
-    needed = next((g for g in options if nodes * g >= _NODES_PER_RANK * ranks), ranks)
+    needed = next((g for g in options if nodes * g >= 2000 * ranks), ranks)
     return max(needed, max(g for g in options if g == 1 or 16 * g <= columns))

@@ -1,21 +1,12 @@
 """Copies of other ranks' rows, and the two exchanges that are each other's transpose."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 from mpi4py import MPI
 
 from hpcad.arrays import Array, Indices
-from hpcad.parallel.collective import Comm
-
-
-@dataclass
-class Traffic:
-    """What this rank has sent so far, for the scaling model."""
-
-    messages: int = 0
-    bytes: int = 0
+from hpcad.parallel.collective import Comm, traffic
 
 
 class Halo:
@@ -27,7 +18,6 @@ class Halo:
     def __init__(self, comm: Comm, owned: int, ghost_owner: Indices, ghost_row: Indices) -> None:
         """Collective. `ghost_row` is each ghost's row on its owner."""
         self.comm, self.owned, self.size = comm, owned, owned + len(ghost_owner)
-        self.traffic = Traffic()
         bounds = np.searchsorted(ghost_owner, np.arange(comm.size + 1))
         wanted = [ghost_row[a:b] for a, b in zip(bounds[:-1], bounds[1:], strict=True)]
         self.ghosts = {
@@ -66,8 +56,8 @@ class Halo:
     def _start(self, outgoing: dict[int, Array], incoming: dict[int, Array]) -> Callable[[], None]:
         requests = [self.comm.Irecv([rows, MPI.BYTE], rank) for rank, rows in incoming.items()]
         requests += [self.comm.Isend([rows, MPI.BYTE], rank) for rank, rows in outgoing.items()]
-        self.traffic.messages += len(outgoing)
-        self.traffic.bytes += sum(rows.nbytes for rows in outgoing.values())
+        traffic.messages += len(outgoing)
+        traffic.bytes += sum(rows.nbytes for rows in outgoing.values())
 
         def finish() -> None:
             if requests:

@@ -1,0 +1,129 @@
+"""The bytes that this rank's arrays take at each stage, read off the programs before any runs."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cache
+
+from hpcad.ad.emit import block_rows
+from hpcad.derivatives.sweeps import Sweeps
+from hpcad.loops import Field, adjoint, tangent, variable
+from hpcad.loops.fields import loops_behind
+from hpcad.parallel.batches import lanes
+from hpcad.solvers.linear import LinearSolver, Strength
+from hpcad.solvers.refinement import NativeSolver
+from hpcad.solvers.schwarz import Schwarz
+
+_NEWTON_STATES = 3
+"""The current state, a trial, and the one that the preconditioner was made at."""
+_NEWTON_VECTORS = 12
+"""Besides the basis, in double precision: scalings, the step, a restart being written."""
+_SOLVE_VECTORS = 9
+"""For each column likewise: right side, solution, residual, and their copies in other layouts."""
+
+
+@dataclass(frozen=True)
+class _Program:
+    work: frozenset[Field]  # allocated for each run, with a lane for each direction
+    kept: frozenset[Field]  # computed once, and left in a scope
+    ends: int  # the bytes of one direction's inputs and outputs, which the caller holds too
+
+
+def _program(inputs: Sequence[Field], outputs: Sequence[Field]) -> _Program:
+    writes = loops_behind(outputs, lambda field: not field.is_input)
+    fields = {field for terms in writes.values() for field, _ in terms}
+    kept = frozenset(field for field in fields if field.variables.isdisjoint(inputs))
+    return _Program(frozenset(fields - kept).union(inputs), kept, _bytes([*inputs, *outputs]))
+
+
+def _bytes(fields: Iterable[Field], size: int = 8) -> int:
+    return sum(
+        (f.set.size if f.blocked else f.set.rows) * f.width * (f.size or size) for f in fields
+    )
+
+
+class Footprint:
+    """Every figure is for the worst case, such as a Krylov basis that fills up."""
+
+    def __init__(self, sweeps: Sweeps, solver: LinearSolver) -> None:
+        """Collective. It builds the Jacobian's pattern, and no array of numbers."""
+        self.sweeps, self.solver = sweeps, solver
+        state, residual = sweeps.state, sweeps.residual
+        self.vector = _bytes([state])
+        self._native = isinstance(solver, NativeSolver)
+        self._size = solver.strength.size if self._native else 8
+        self._blocks = solver.sparsity.entries.rows * state.width**2
+        self._factors = cache(self._count_factors)
+        self._sweep = cache(self._second_order)
+        direction = variable(state.set, state.shape)
+        stored = tangent([residual], {state: direction}, stored_as=self._size)
+        self._products = [
+            _program([direction], stored),
+            _program([direction], adjoint({stored[0]: direction}, [direction])),
+        ]
+        self._exact = _program([direction], adjoint({residual: direction}, [state]))
+        self._right = _program(sweeps.direction[:-1], [sweeps.residual_by_controls])
+        self._gradient = _program([sweeps.weights, sweeps.adjoint], sweeps.lagrangian_gradient[:-1])
+        equation = solver.equation
+        others = [f for f in (equation.approximation, equation.rate) if f is not None]
+        primal = _program([], [residual, sweeps.outputs, *others]).kept
+        self._stored = _bytes(self._products[0].kept - primal)
+        self._held = primal | self._exact.kept | self._right.kept | self._gradient.kept
+        self._of_state = _bytes(f for f in primal if state in f.variables) + self.vector
+
+    @property
+    def held(self) -> int:
+        """What a solution keeps: metrics, its state, and the fields computed from them."""
+        return _bytes(self._held) + self.vector
+
+    def flow(self, strength: Strength) -> int:
+        """Beyond `held`, as are all the stages."""
+        work = _bytes(self._products[0].work, strength.size) + _NEWTON_VECTORS * self.vector
+        krylov = self._basis(strength, 1)
+        states = (_NEWTON_STATES - 1) * self._of_state
+        return self.solver_bytes(strength) + states + work + max(krylov, self._matrix(strength))
+
+    def solving(self, strength: Strength, columns: int) -> int:
+        """A batch of tangents or adjoints, with its right sides."""
+        width = lanes(columns)
+        work = width * max(_bytes(p.work, strength.size) for p in self._products)
+        work += _bytes(self._exact.work) + _SOLVE_VECTORS * columns * self.vector
+        krylov = max(self._basis(strength, width) + work, self._matrix(strength))
+        return self.solver_bytes(strength) + max(krylov, self._run(self._right, columns))
+
+    def sweeping(self, kind: str, columns: int) -> int:
+        """A batch of "tor" or "tot" sweeps, or the "gradient", without the solver."""
+        if kind == "gradient":
+            return _bytes(self._gradient.work) + columns * self._gradient.ends
+        program = self._sweep(kind)
+        return _bytes(program.kept - self._held) + self._run(program, columns) + 2 * program.ends
+
+    def solver_bytes(self, strength: Strength) -> int:
+        """What the solver keeps between solves: factors, the stored linearisation and buffers."""
+        size = strength.size if self._native else 8
+        extra = 0 if self._native else 2 * self._matrix(strength)
+        buffers = _bytes(self._products[0].work, size) * 4 + 13 * self.vector * size // 4
+        stored = self._stored * size // self._size
+        return self._factors(strength.fill, size) + stored + buffers + extra
+
+    def _basis(self, strength: Strength, width: int) -> int:
+        size = strength.size if self._native else 8
+        return (strength.restart + 4) * width * self.vector * size // 8
+
+    def _matrix(self, strength: Strength) -> int:
+        return int(self._blocks * (strength.size if self._native else 8))
+
+    @staticmethod
+    def _run(program: _Program, columns: int) -> int:
+        widest = max(2, block_rows() // 2)
+        width = widest if columns > max(2, widest // 2) else 1
+        return width * _bytes(program.work) + 2 * columns * program.ends
+
+    def _count_factors(self, fill: int, size: int) -> int:
+        # The factors' pages are never touched, so they are never resident.
+        return Schwarz(self.solver.sparsity, self.sweeps.state.width, fill, size).nbytes
+
+    def _second_order(self, kind: str) -> _Program:
+        sweeps = self.sweeps
+        if kind == "tor":
+            return _program(sweeps.direction, sweeps.tangent_on_reverse)
+        return _program(sweeps.second_direction, sweeps.tangent_on_tangent)
