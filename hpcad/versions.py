@@ -1,8 +1,11 @@
 """The versions of hpcad and of all that a result depends on."""
 
 import platform
+import re
 import subprocess
+from contextlib import suppress
 from importlib import import_module
+from pathlib import Path
 
 from hpcad.errors import InputError
 
@@ -10,18 +13,35 @@ VERSION = "0.1.0"
 
 
 def versions() -> dict[str, str | None]:
-    """What result.json records. This starts MPI and PETSc if they have not started."""
-    from petsc4py import PETSc
-
+    """What result.json records. One rank may ask alone: PETSc is neither loaded nor started."""
     modules = ("numpy", "scipy", "mpi4py", "petsc4py")
     return {
         "hpcad": VERSION,
         "python": platform.python_version(),
-        **{name: import_module(name).__version__ for name in modules},
+        **{name: _module_version(name) for name in modules},
         "mpi": mpi_version(),
-        "petsc": ".".join(map(str, PETSc.Sys.getVersion())),
+        "petsc": petsc_version(),
         "compiler": compiler_version(),
     }
+
+
+def _module_version(name: str) -> str | None:
+    try:
+        return str(import_module(name).__version__)
+    except ImportError:
+        return None
+
+
+def petsc_version() -> str | None:
+    """From PETSc's header; without one, the series that it must share with petsc4py."""
+    if (bindings := _module_version("petsc4py")) is None:
+        return None
+    with suppress(OSError, KeyError):
+        home = import_module("petsc4py").get_config()["PETSC_DIR"]
+        header = Path(home, "include", "petscversion.h").read_text()
+        numbers = dict(re.findall(r"#define PETSC_VERSION_(\w+)\s+(\d+)", header))
+        return "{MAJOR}.{MINOR}.{SUBMINOR}".format(**numbers)
+    return ".".join(bindings.split(".")[:2])
 
 
 def mpi_version() -> str:

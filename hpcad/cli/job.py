@@ -111,9 +111,8 @@ class Job:
                 "peak_memory_bytes": self.world.allreduce(launch.peak_memory(), op=MPI.MAX),
                 "petsc_options": self.arguments.petsc,
             },
-            "versions": versions(),
         }
-        on_root(self.world, lambda: write_result(self.folder, record))
+        on_root(self.world, lambda: write_result(self.folder, {**record, "versions": versions()}))
 
     def write_failure(self, error: HpcadError) -> None:
         """Record a solve that did not converge, without hiding its error behind another."""

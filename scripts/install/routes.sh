@@ -85,7 +85,7 @@ route_pypi() {
     blas=$(find_blas) || { apt_install "BLAS" libopenblas-dev && blas=$(find_blas); } ||
         fail "Building PETSc needs BLAS and LAPACK. Load a module that has them."
     make_venv "$python"
-    pip_install --upgrade mpich mpi4py numpy cython setuptools wheel
+    pip_install --upgrade mpich mpi4py numpy cython setuptools wheel patchelf
     (
         # Without this mpicc, PETSc would build itself serial, or for another MPI, and not say so.
         export PATH=$venv/bin:$PATH MPICC=$venv/bin/mpicc
