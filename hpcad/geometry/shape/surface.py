@@ -177,6 +177,7 @@ def _planes(marker: Surface, most: int = 6) -> list[Plane]:
         parallel = np.abs(cosines) > np.cos(0.02)  # wide enough for coordinates saved to 6 digits
         nodes = np.unique(simplices[parallel])
         normal = unit(np.sign(cosines[parallel]) @ vectors[parallel])
+        normal[np.abs(normal) < 1e-14] = 0  # so that a plane along the axes couples none of them
         planes.append(Plane(marker.node_ids[nodes], marker.coordinates[nodes], normal))
         vectors, simplices = vectors[~parallel], simplices[~parallel]
     return planes
