@@ -98,14 +98,16 @@ def remainder_rates(
     previous, taken, refused = None, 0, 0
     while taken <= halvings and not settled.all():
         try:
-            change = function(step) - values
+            changes = np.array([function(step), function(-step)]) - values
         except (InputError, ConvergenceError):  # too long a step: a tangled mesh, say
             if previous is not None or (refused := refused + 1) > 8:
                 raise
             step /= 4
             continue
-        linear = change - step * slopes
-        remainders = np.abs(np.stack([change, linear, linear - step**2 / 2 * curvatures], axis=1))
+        # The larger of both sides: on one side alone, two terms can cancel and fake a slow rate.
+        linear = changes - np.outer([step, -step], slopes)
+        models = [changes, linear, linear - step**2 / 2 * curvatures]
+        remainders = np.abs(np.stack(models, axis=-1)).max(axis=0)
         noise = 2000 * _EPSILON * np.abs(values) + rtol * step * np.abs(slopes)
         clear = remainders > noise[:, None]
         if previous is not None:
@@ -114,7 +116,7 @@ def remainder_rates(
             # A wrong derivative with a small error shows the right rate at long steps, so the
             # rate counts as settled only after the steps have shrunk a good deal.
             on_target = np.abs(rates - [1, 2, 3]) < 0.05
-            settled |= ~clear | (on_target & (taken >= 3))
+            settled |= ~clear | (on_target & (taken >= 2))
         previous, step, taken = remainders, step / 2, taken + 1
     return rates
 

@@ -28,9 +28,6 @@ from hpcad.solvers.settings import SolverSettings
 if TYPE_CHECKING:
     from hpcad.geometry.shape.shape import Shape
 
-_LARGEST_CHANGE = 0.3
-"""The most that one Newton step may change a node's density or energy, as a fraction."""
-
 
 class EulerProblem(Problem):
     """Controls: `mach`, `alpha` (degrees) and any `shape`. Outputs: `drag`, `lift`, `moment`.
@@ -150,7 +147,15 @@ def steady_equation(fields: Discretization) -> Equation:
     return equation(fields.residual, fields.compact, first_order)
 
 
-def largest_step(state: Array, change: Array) -> float:
-    """How much of a change keeps density and energy well above zero."""
-    worst = max(np.abs(change[:, k] / state[:, k]).max(initial=0.0) for k in (0, -1))
-    return float(_LARGEST_CHANGE / max(worst, _LARGEST_CHANGE))
+def largest_step(state: Array, change: Array) -> Array:
+    """At each node, how much of a change at most doubles or halves density and energy, and at
+    most halves pressure. Pressure is concave in the state, so scaling its fall back is safe."""
+
+    def internal_energy(w: Array) -> Array:
+        return w[:, -1] - np.einsum("ik,ik->i", w[:, 1:-1], w[:, 1:-1]) / (2 * w[:, 0])
+
+    density, energy = (change[:, k] / state[:, k] for k in (0, -1))
+    excess = np.maximum(np.maximum(density, energy), -2 * np.minimum(density, energy))
+    fraction = 1 / np.maximum(excess, 1)
+    fall = 1 - internal_energy(state + fraction[:, None] * change) / internal_energy(state)
+    return fraction / np.maximum(2 * fall, 1)

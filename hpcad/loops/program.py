@@ -22,7 +22,7 @@ class Program:
         self,
         inputs: Sequence[Field],
         outputs: Sequence[Field],
-        scope: Scope,
+        scope: Scope | None,
         *,
         directions: int = 1,
         size: int = 8,
@@ -44,14 +44,26 @@ class Program:
         self._outputs = [self._work[f][: f.set.visible] for f in self.outputs]
         self.bind(scope)
 
-    def bind(self, scope: Scope) -> None:
-        """Take the fixed fields from another scope, and keep the work arrays."""
-        fixed = dict(zip(self.schedule.fixed, scope.arrays(self.schedule.fixed), strict=True))
-        arrays = {**fixed, **self._work}
-        self._execution = Execution(self.schedule, arrays, self.schedule.ghosts_needed)
+    @property
+    def nbytes(self) -> int:
+        """Of the work arrays."""
+        return sum(array.nbytes for array in self._work.values())
+
+    @property
+    def bound(self) -> bool:
+        return self._execution is not None
+
+    def bind(self, scope: Scope | None) -> None:
+        """Take the fixed fields from another scope, or let go of them. The work arrays stay."""
+        self._execution: Execution | None = None
+        if scope is not None:
+            fixed = dict(zip(self.schedule.fixed, scope.arrays(self.schedule.fixed), strict=True))
+            arrays = {**fixed, **self._work}
+            self._execution = Execution(self.schedule, arrays, self.schedule.ghosts_needed)
 
     def __call__(self, *values: ArrayLike) -> list[Array]:
         """The outputs' owned rows. They are views, which the next call overwrites."""
+        assert self._execution is not None, "a program needs a scope"
         for target, value in zip(self._inputs, values, strict=True):
             target[...] = value
         self._execution.run(self.inputs)

@@ -27,7 +27,13 @@ class Scope:
         self._arrays: dict[Field, Array] = {}
         for field, value in (values or {}).items():
             array = self._arrays[field] = np.zeros((field.set.rows, *field.shape))
-            array[: field.set.visible] = value
+            try:
+                array[: field.set.visible] = value
+            except ValueError:
+                raise InputError(
+                    f"{field} takes {field.set.visible} rows, but its value has shape "
+                    f"{np.shape(value)}."
+                ) from None
             if field.set.halo and not field.set.replicated:
                 field.set.halo.start_update(array)()
         self._variables = frozenset(self._arrays)

@@ -20,8 +20,8 @@ class Equation:
     rate: Field | None = None
     """A positive number on each item: the size of its Jacobian's diagonal. It scales the
     residual, and turns on pseudo-time steps of CFL/rate."""
-    largest_step: Callable[[Array, Array], float] | None = None
-    """(state, change) -> the fraction of the change that is safe on this rank."""
+    largest_step: Callable[[Array, Array], Array] | None = None
+    """(state, change) -> for each item, the fraction of its change that is safe."""
     starter: "Equation | None" = None
     """An easier equation with the same stencil, solved roughly first on a cold start."""
     name: str = "state"

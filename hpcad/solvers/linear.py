@@ -2,6 +2,7 @@
 
 import dataclasses
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -47,13 +48,16 @@ class LinearSolver(ABC):
         )
         fill = equation.fill if settings.fill is None else settings.fill
         self.strength = self._weakest = Strength(fill, settings.restart, 4 if mixed else 8)
-        self.equation, self.scope, self.shift = equation, Scope(), None
+        self.equation, self.scope = equation, Scope()
+        self.shift: Array | None = None
         self._main = equation
         self._blocks: dict[Equation, Blocks] = {}
         self._matrices: dict[tuple[Equation, int], Field] = {}
         self._products: dict[Equation, Products] = {}
         self._sparsity: Sparsity | None = None
         self._stale = True
+        self.affordable: Callable[[Strength], bool] = lambda strength: True
+        """Whether a stronger preconditioner and basis would fit in memory."""
         self.factors_suit: Scope | None = None
         """A state so near the one that was factorised that the factors serve for it too."""
 
@@ -74,7 +78,9 @@ class LinearSolver(ABC):
             return
         for other, products in self._products.items():
             products.move_to(scope if other is equation else None)
-        self.scope, self.equation, self.shift = scope, equation, shift  # type: ignore[assignment]
+            if other is not equation:
+                products.release()
+        self.scope, self.equation, self.shift = scope, equation, shift
         self._stale |= not keep_factors
         self.factors_suit = None
 
@@ -109,13 +115,21 @@ class LinearSolver(ABC):
         return self._visible(solutions)
 
     def strengthen(self) -> bool:
-        """More fill and a longer basis, then double precision too. False if that was all tried."""
+        """More fill and a longer basis, then double precision too. False if none is left to try."""
         now, base = self.strength, self._weakest
-        if now.fill >= 2 * base.fill + 4:
+        if now.fill >= 2 * base.fill + 4 or now.restart >= 16 * base.restart:
             return False
-        size = now.size if now == base else 8
-        self.strength = Strength(now.fill + 1 + now.fill // 2, 2 * now.restart, size)
-        self._stale = True
+        fill, size = now.fill + 1 + now.fill // 2, now.size if now == base else 8
+        options = [
+            Strength(fill, 2 * now.restart, size),
+            Strength(fill, now.restart, now.size),
+            Strength(now.fill, 2 * now.restart, now.size),
+        ]
+        # Ranks differ in size, but must all make the same choice.
+        refusals = total(self.comm, [not self.affordable(option) for option in options])
+        if refusals.all():
+            return False
+        self.strength, self._stale = options[int(np.argmin(refusals > 0))], True
         return True
 
     def relax(self) -> None:
@@ -126,6 +140,8 @@ class LinearSolver(ABC):
     def close(self) -> None:
         """Free the factors and the stored linearisation. They are rebuilt if needed."""
         self.linearize(Scope())
+        for products in self._products.values():
+            products.release(everything=True)
 
     @property
     def sparsity(self) -> Sparsity:
@@ -178,6 +194,7 @@ class LinearSolver(ABC):
 
     def _multiply(self, owned: Array, transposed: bool, size: int | None) -> Array:
         """`multiply`, on owned rows alone even where every rank sees the whole state."""
+        size = size if self.settings.products == "stored" else None
         if not self.state.set.replicated:
             return self.multiply(owned, transposed, size)
         return self.multiply(self.comm.bcast(owned), transposed, size)[: len(owned)]

@@ -5,7 +5,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from mpi4py import MPI
 
 from hpcad import progress
 from hpcad.arrays import Array
@@ -16,11 +15,18 @@ from hpcad.solvers import petsc
 from hpcad.solvers.equation import Equation
 from hpcad.solvers.linear import LinearSolver
 from hpcad.solvers.refinement import NativeSolver
+from hpcad.solvers.search import LineSearch, Move
 from hpcad.solvers.settings import SolverSettings
 
 _STARTER_TOLERANCE = 1e-2
 _ROUND_OFF = 4e-16
 """The root mean square that a well-scaled residual can be relied on to reach."""
+_NEWTON_CFL = 1e4
+"""Above this, a pseudo-time step is much like Newton's own."""
+_SAME_FACTORS = 0.05
+"""How far the state may move, relative to its largest entry, before it is factorised again."""
+_PATIENCE = 25
+"""After this many steps with no new lowest residual, bold steps are going round in circles."""
 
 
 def linear_solver(equation: Equation, settings: SolverSettings) -> LinearSolver:
@@ -56,12 +62,13 @@ class Newton:
         self, equation: Equation, solver: LinearSolver, base: Scope, initial: Array
     ) -> None:
         """Residuals are measured against that of the `initial` state, wherever the solve starts."""
-        self.main, self.solver, self.base, self.settings = equation, solver, base, solver.settings
-        self.items, self.initial = equation.state.set, initial
+        self.main, self.solver, self.settings = equation, solver, solver.settings
+        self.base, self.initial, items = base, initial, equation.state.set
         first = base.child({equation.state: initial})
-        self.weights = 1 / first[equation.rate] if equation.rate else np.ones(self.items.visible)
-        self.reference = self._norm(first[(equation.starter or equation).residual])
-        unknowns = float(total(self.items.comm, self.items.size)) * equation.state.width
+        weights = 1 / first[equation.rate] if equation.rate else np.ones(items.visible)
+        self.search = LineSearch(equation.state, base, weights)
+        self.reference = self.search.norm(first[(equation.starter or equation).residual])
+        unknowns = float(total(items.comm, items.size)) * equation.state.width
         self.floor = _ROUND_OFF * math.sqrt(unknowns) if equation.well_scaled else 0.0
 
     def solve(
@@ -71,106 +78,68 @@ class Newton:
         on_step: Callable[[Iterate], None] | None = None,
     ) -> tuple[Scope, Iterate]:
         """The scope of the solution. `on_step` sees every iterate, and may raise to stop there."""
-        self.on_step = on_step
+        self.on_step, starter = on_step, self.main.starter
         tolerance = tolerance or self.settings.tolerance
         if start is None:
-            start = Iterate(self.initial, self.settings.cfl, self.main.starter is not None)
-        iterate = start if isinstance(start, Iterate) else Iterate(np.asarray(start, float))
-        self.last_step = iterate.step + self.settings.max_steps
-        if iterate.starting and self.main.starter:
-            _, iterate = self._converge(
-                self.main.starter, iterate, max(tolerance, _STARTER_TOLERANCE)
-            )
-            iterate = Iterate(
-                iterate.state, min(iterate.cfl or math.inf, 100.0), False, iterate.step
-            )
-        return self._converge(self.main, iterate, tolerance)
+            start = Iterate(self.initial, self.settings.cfl, starter is not None)
+        at = start if isinstance(start, Iterate) else Iterate(np.asarray(start, float))
+        self.last_step = at.step + self.settings.max_steps
+        if at.starting and starter:
+            _, at = self._converge(starter, at, tolerance)
+            at = Iterate(at.state, min(at.cfl or math.inf, 100.0), False, at.step)
+        return self._converge(self.main, at, tolerance)
 
     def _converge(self, equation: Equation, at: Iterate, tolerance: float) -> tuple[Scope, Iterate]:
-        scope = self.base.child({equation.state: at.state})
-        norm = self._norm(scope[equation.residual])
-        self.reference = self.reference or norm or 1.0
-        target = max(tolerance * self.reference, self.floor)
-        cfl = at.cfl or max(self.settings.cfl, self.reference / max(norm, 1e-300))
-        step, detail, settled, age, moved = at.step, "", False, math.inf, math.inf
+        starting, search = equation is not self.main, self.search
+        now = search.at(equation, at.state)
+        if not math.isfinite(self.reference) or not self.reference:
+            self.reference = now.norm or 1.0
+        target = max(tolerance, _STARTER_TOLERANCE * starting) * self.reference
+        target = max(target, self.floor)
+        cfl = at.cfl or max(self.settings.cfl, self.reference / max(now.norm, 1e-300))
+        step, detail, settled = at.step, "", False
+        moved = math.inf  # since the last factorisation
+        lowest, lowest_at, bold = now.norm, step, True
         while True:
-            relative = norm / self.reference
-            at = Iterate(scope[equation.state], cfl, equation is not self.main, step, relative)
+            relative = now.norm / self.reference
+            at = Iterate(now.scope[equation.state], cfl, starting, step, relative)
             progress.report(progress.Iteration(self.main.name, step, relative, tolerance, detail))
-            if norm <= target or settled:
-                if moved < 0.05 and cfl > 1e5:
-                    self.solver.factors_suit = scope
-                return scope, at
+            if now.norm <= target or settled:
+                if moved < _SAME_FACTORS and cfl > 10 * _NEWTON_CFL:
+                    self.solver.factors_suit = now.scope
+                return now.scope, at
             if self.on_step:
                 self.on_step(at)
-            if step >= self.last_step or not math.isfinite(norm) or cfl < 1e-6:
+            if step >= self.last_step or not math.isfinite(now.norm) or cfl < 1e-6:
                 raise self._failure(at, tolerance)
-            shift = scope[equation.rate] / cfl if equation.rate else None
-            keep = moved < 0.05 and age < 1e4
-            self.solver.linearize(scope, equation, shift, keep_factors=keep and cfl > 1e4)
-            rtol = self._forcing(equation, relative, target / norm, cfl)
+
+            shift = now.scope[equation.rate] / cfl if equation.rate else None
+            newton_like = shift is None or cfl > _NEWTON_CFL
+            keep = newton_like and moved < _SAME_FACTORS
+            self.solver.linearize(now.scope, equation, shift, keep_factors=keep)
+            rtol = _forcing(shift is not None, newton_like, relative, target / now.norm)
             change, reached, iterations = self.solver.newton_step(
-                scope[equation.residual], self.weights, rtol
+                now.scope[equation.residual], search.weights, rtol
             )
-            fraction, trial, trial_norm = self._search(equation, scope, change, shift, norm)
-            size = self._largest(change) / max(self._largest(at.state), 1e-300)
-            moved, age = (moved if keep and cfl > 1e4 else 0.0) + fraction * size, 0
+            move = search.along(equation, now, change, shift, bold)
+            size = search.largest(change) / max(search.largest(at.state), 1e-300)
+            moved = (moved if keep else 0.0) + (size if move else math.inf)
             # A step that round-off swamps is as converged as this equation gets.
-            settled = (
-                reached < 0.1
-                and (shift is None or cfl > 1e6)
-                and size < (1e-15 if fraction else 1e-11)
-            )
-            if reached > 0.5 and (shift is None or cfl > 1e3):
-                stronger = self.solver.strengthen()
-            else:
-                stronger = False
-            if fraction:
-                scope, norm = trial, trial_norm
-            elif shift is None and not settled and not stronger:
+            settled = newton_like and reached < 0.1 and size < (1e-15 if move else 1e-11)
+            stalled = reached > 0.5 and (shift is None or cfl > 1e3)
+            retry = (stalled and self.solver.strengthen()) or keep
+            if not move and shift is None and not (settled or retry):
                 raise self._failure(at, tolerance)
+
             step += 1
-            order = " first-order" if equation is not self.main else ""
-            pseudo = f"CFL {cfl:.0e}, " if shift is not None else ""
-            detail = f"{pseudo}{iterations} linear iterations, step {fraction:.2f}{order}"
-            cfl = min(cfl * (4.0 if fraction == 1 else 1.0 if fraction > 0.1 else 0.1), 1e14)
-            if fraction == 1 and norm / self.reference < 0.1 * relative:
-                cfl = min(cfl * 4, 1e14)
-
-    @staticmethod
-    def _forcing(equation: Equation, relative: float, remaining: float, cfl: float) -> float:
-        """The linear tolerance: loose while the step is far from Newton's own."""
-        if equation.rate is None:
-            return max(min(1e-4, relative), 0.3 * remaining)
-        return max(min(1e-2 if cfl > 1e4 else 5e-2, 10 * relative), 0.5 * remaining, 1e-5)
-
-    def _search(
-        self, equation: Equation, scope: Scope, change: Array, shift: Array | None, norm: float
-    ) -> tuple[float, Scope, float]:
-        """Halve the step until the residual of the pseudo-time step falls. A fraction of 0 fails."""
-        state = scope[equation.state]
-        finite = np.isfinite(change).all()
-        safe = equation.largest_step(state, change) if equation.largest_step and finite else finite
-        fraction = float(total(self.items.comm, float(safe), MPI.MIN))
-        inertia = 0.0 if shift is None else (change.T * shift).T
-        while fraction > (1e-6 if shift is None else 0.01):
-            trial = self.base.child({equation.state: state + fraction * change})
-            residual = trial[equation.residual]
-            if self._norm(residual + fraction * inertia) < norm:
-                return fraction, trial, self._norm(residual)
-            fraction /= 2
-        return 0.0, scope, norm
-
-    def _norm(self, residual: Array) -> float:
-        owned = self.items.size
-        rows = residual[:owned].reshape(owned, self.main.state.width)
-        with np.errstate(all="ignore"):
-            squares = np.einsum("ik,ik->i", rows, rows) @ self.weights[:owned] ** 2
-        return math.sqrt(total(self.items.comm, squares))
-
-    def _largest(self, values: Array) -> float:
-        largest = np.nan_to_num(np.abs(values).max(initial=0.0), nan=np.inf)
-        return float(total(self.items.comm, largest, MPI.MAX))
+            detail = f"CFL {cfl:.0e}, " * (shift is not None) + f"{iterations} linear iterations, "
+            detail += f"step {move.fraction if move else 0:.2f}" + " first-order" * starting
+            cfl = min(cfl * _cfl_growth(now, move), 1e14)
+            now = move or now
+            if now.norm < lowest:
+                lowest, lowest_at = now.norm, step
+            elif step > lowest_at + _PATIENCE and newton_like:
+                lowest, lowest_at, bold, cfl = now.norm, step, False, 100.0
 
     def _failure(self, at: Iterate, tolerance: float) -> NotConverged:
         if not math.isfinite(at.residual):
@@ -188,3 +157,18 @@ class Newton:
         error = NotConverged(f"The {self.main.name} did not converge: {cause}.")
         error.iterate = at
         return error
+
+
+def _forcing(pseudo_time: bool, newton_like: bool, relative: float, remaining: float) -> float:
+    """The linear tolerance: loose while far off, and never much tighter than the goal needs."""
+    if not pseudo_time:
+        return max(min(1e-4, relative), 0.3 * remaining)
+    return max(min(1e-2 if newton_like else 5e-2, 10 * relative), 0.3 * remaining, 1e-5)
+
+
+def _cfl_growth(before: Move, move: Move | None) -> float:
+    if move is None or move.fraction <= 0.1:
+        return 0.1
+    if move.fraction < 1:
+        return 1.5 if move.fraction > 0.45 else 1.0
+    return 16.0 if move.norm < 0.1 * before.norm else 4.0

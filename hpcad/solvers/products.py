@@ -4,6 +4,9 @@ from hpcad.arrays import Array
 from hpcad.loops import Field, Program, Scope, adjoint, tangent, variable
 from hpcad.solvers.equation import Equation
 
+_KEPT_BYTES = 4 * 2**20
+"""Work arrays below this size are kept between solves: time steps would spend long on making them."""
+
 
 class Products:
     """Exact products recompute the linearisation. Stored ones keep it, in `size` bytes a number."""
@@ -13,38 +16,36 @@ class Products:
         self._vector = variable(equation.state.set, equation.state.shape)
         self._fields: dict[tuple[int | None, bool], Field] = {}
         self._programs: dict[tuple[int | None, bool, int], Program] = {}
+        self._coefficients: set[Field] = set()
         self._scope: Scope | None = None
 
     def move_to(self, scope: Scope | None) -> None:
         """Free what was stored for the last point."""
         if scope is not self._scope:
+            if self._scope is not None:
+                self._scope.forget(self._coefficients)
             for program in self._programs.values():
-                if self._scope is not None:
-                    self._scope.forget(f for f in program.schedule.fixed if f.blocked)
-            self._programs.clear()
+                program.bind(None)
             self._scope = scope
 
-    def release(self) -> None:
-        """Free the work arrays, and keep the stored linearisation."""
-        if self._programs:
-            key = min(self._programs, key=lambda key: (key[0] is None, key[2]))
-            self._programs = {key: self._programs[key]}
+    def release(self, everything: bool = False) -> None:
+        """Free the large work arrays, and keep the stored linearisation."""
+        limit = 0 if everything else _KEPT_BYTES
+        self._programs = {key: p for key, p in self._programs.items() if p.nbytes < limit}
 
     def __call__(self, vectors: Array, transposed: bool = False, size: int | None = None) -> Array:
         """`vectors` is (rows, width, batch). The next such call overwrites the result."""
         state, batch = self.equation.state, vectors.shape[-1]
-        if (size, transposed, batch) not in self._programs:
-            assert self._scope is not None, "move_to comes first"
-            self._programs[size, transposed, batch] = Program(
-                [self._vector],
-                [self._field(size, transposed)],
-                self._scope,
-                directions=batch,
-                size=size or 8,
-            )
+        program = self._programs.get((size, transposed, batch))
+        if program is None:
+            field = self._field(size, transposed)
+            program = Program([self._vector], [field], None, directions=batch, size=size or 8)
+            self._programs[size, transposed, batch] = program
+            self._coefficients.update(f for f in program.schedule.fixed if f.blocked)
+        if not program.bound:
+            program.bind(self._scope)
         shape = (len(vectors), *state.shape, *([batch] if batch > 1 else []))
-        (result,) = self._programs[size, transposed, batch](vectors.reshape(shape))
-        return result.reshape(vectors.shape)
+        return program(vectors.reshape(shape))[0].reshape(vectors.shape)
 
     def _field(self, size: int | None, transposed: bool) -> Field:
         if (size, transposed) not in self._fields:

@@ -19,6 +19,8 @@ class SolverSettings:
     """`auto` is `petsc` where a PETSc option for KSP or PC is set, and `native` otherwise."""
     precision: Literal["auto", "mixed", "double"] = "auto"
     """Of the native solver's inner iterations. Their results are refined in double precision."""
+    products: Literal["stored", "recomputed"] = "stored"
+    """Whether Krylov iterations keep the Jacobian's coefficients: faster, but more memory."""
     fill: int | None = None
     """The level of ILU. By default 4 in 2D and 1 in 3D."""
     restart: int = 100

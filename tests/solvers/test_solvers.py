@@ -1,0 +1,123 @@
+"""The solvers on small equations whose matrices can be written out."""
+
+import numpy as np
+import pytest
+from mpi4py import MPI
+
+from hpcad import ConvergenceError, ad, loops, progress
+from hpcad.loops import Map, Scope, Set
+from hpcad.solvers.equation import Equation
+from hpcad.solvers.gmres import gmres
+from hpcad.solvers.newton import Newton, NotConverged, linear_solver
+from hpcad.solvers.settings import SolverSettings
+
+SIDE = 12
+NUMBERS = np.arange(SIDE**2).reshape(SIDE, SIDE)
+CELLS, LINKS = (
+    Set("cells", MPI.COMM_SELF, SIDE**2),
+    Set("links", MPI.COMM_SELF, 2 * SIDE * (SIDE - 1)),
+)
+FROM = Map(LINKS, CELLS, np.concatenate([NUMBERS[:-1].ravel(), NUMBERS[:, :-1].ravel()]))
+TO = Map(LINKS, CELLS, np.concatenate([NUMBERS[1:].ravel(), NUMBERS[:, 1:].ravel()]))
+STATE = loops.variable(CELLS, 2)
+POINT = np.random.default_rng(0).uniform(0.5, 1, (SIDE**2, 2))
+
+
+def transport(a, b):
+    flux = ad.stack(2 * a[0] - b[0] + a[1] / 3, a[1] - b[1] + a[0] * b[0] / 5)
+    return flux, -flux
+
+
+CUBES = loops.pointwise(lambda u: u**3, STATE)
+NET = loops.scatter(transport, CUBES[FROM], CUBES[TO], into=(FROM, TO))
+EQUATION = Equation(STATE, loops.pointwise(lambda u, net: u - 1 + net * (2 + u[0]), STATE, NET))
+
+
+def solver_at_point(**settings):
+    solver = linear_solver(EQUATION, SolverSettings(**settings))
+    solver.linearize(Scope({STATE: POINT}))
+    return solver
+
+
+@pytest.fixture(scope="module")
+def matrix():
+    def residual(change):
+        return Scope({STATE: POINT + change.reshape(POINT.shape)})[EQUATION.residual].ravel()
+
+    return np.array([residual(e) - residual(-e) for e in 1e-6 * np.eye(POINT.size)]).T / 2e-6
+
+
+@pytest.mark.parametrize("transposed", [False, True])
+@pytest.mark.parametrize("settings", [{}, {"precision": "mixed"}, {"linear": "petsc"}], ids=str)
+@pytest.mark.parametrize("columns", [1, 3, 11])
+def test_solves_match_the_dense_matrix(matrix, settings, transposed, columns):
+    right = np.random.default_rng(1).standard_normal((*POINT.shape, columns))
+    right[..., 1:2], right[..., 2:3] = 0, 1e-40 * right[..., 2:3]
+    solver = solver_at_point(fill=0, **settings)
+    found = solver.solve(right, 1e-11, transposed=transposed).reshape(-1, columns)
+    solver.close()
+    expected = np.linalg.solve(matrix.T if transposed else matrix, right.reshape(-1, columns))
+    assert (np.abs(found - expected) <= 1e-6 * np.abs(expected).max(axis=0)).all()
+
+
+@pytest.mark.parametrize("transposed", [False, True])
+@pytest.mark.parametrize("linear", ["native", "petsc"])
+def test_with_full_fill_the_preconditioner_is_the_inverse(linear, transposed):
+    """So the assembled Jacobian is exact, through pointwise fields before and after the scatter."""
+    solver = solver_at_point(fill=2 * SIDE, linear=linear)
+    solver.solve(POINT[..., None], 1e-10, transposed=transposed)
+    solver.close()
+    assert solver.effort.iterations == 1
+
+
+def test_a_stalled_solve_strengthens_its_preconditioner(matrix):
+    solver, events = solver_at_point(fill=0, restart=4, max_iterations=8), []
+    with progress.listening(events.append):
+        found = solver.solve(POINT[..., None], 1e-10)
+    assert any("going on with ILU" in getattr(event, "text", "") for event in events)
+    np.testing.assert_allclose(matrix @ found.ravel(), POINT.ravel(), atol=1e-6)
+
+
+def test_an_unreachable_tolerance_is_an_error():
+    with pytest.raises(ConvergenceError, match="stalled"):
+        solver_at_point().solve(POINT[..., None], 1e-25)
+
+
+@pytest.mark.parametrize("size", [4, 8])
+def test_gmres_reports_its_true_residual(size):
+    random = np.random.default_rng(2)
+    matrix = np.eye(90) + random.standard_normal((90, 90)) / 14
+    start = random.standard_normal((90, 4))
+    start = (start / np.linalg.norm(start, axis=0))[:, None]
+
+    def operator(vectors):
+        return (matrix @ vectors[:, 0])[:, None]
+
+    solution, estimates, steps = gmres(MPI.COMM_SELF, operator, start, np.full(4, 1e-4), 60, size)
+    assert steps < 60
+    assert estimates.max() <= 1e-4
+    true = np.linalg.norm((start - operator(solution))[:, 0], axis=0)
+    np.testing.assert_allclose(true, estimates, rtol=0.02)
+
+
+def newton(kernel, initial, **settings):
+    equation = Equation(STATE, loops.pointwise(kernel, STATE))
+    solver = linear_solver(equation, SolverSettings(**settings))
+    return Newton(equation, solver, Scope(), np.full(POINT.shape, initial)).solve()[1]
+
+
+def test_the_line_search_tames_a_newton_step_that_would_diverge():
+    np.testing.assert_allclose(newton(lambda u: ad.arctan(u - 1), 30.0).state, 1, rtol=1e-11)
+
+
+@pytest.mark.parametrize(
+    ("kernel", "settings", "cause"),
+    [
+        (lambda u: u * u + 1, {}, "no step lowers"),
+        (lambda u: ad.log(-u), {}, "not finite"),
+        (lambda u: ad.arctan(u - 1), {"max_steps": 2}, "after 2 steps"),
+    ],
+)
+def test_a_failure_names_its_cause(kernel, settings, cause):
+    with pytest.raises(NotConverged, match=cause):
+        newton(kernel, 30.0, **settings)
