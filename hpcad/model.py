@@ -20,6 +20,7 @@ from hpcad.euler.boundaries import Condition, kind_of
 from hpcad.euler.problem import EulerProblem
 from hpcad.io import flow_fields
 from hpcad.io.case import Case, CaseSource, read_case
+from hpcad.io.measures import add_measures, named_outputs
 from hpcad.io.mesh_source import MeshSource
 from hpcad.io.restart import Restart, read_restart, write_restart
 from hpcad.io.surface import Surface, gather_surface
@@ -115,6 +116,7 @@ class Model:
             groups=self.groups,
         )
         self.problem.rtol = case.derivatives.rtol
+        add_measures(self.problem, case.measures, named_outputs(case))
         self._warn()
 
     @property

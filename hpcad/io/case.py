@@ -62,6 +62,7 @@ class Case:
     time: Any = table("hpcad.euler.unsteady_settings:Time")
     motion: Any = table("hpcad.euler.unsteady_settings:Motion")
     uncertainty: Any = table("hpcad.studies.uncertainty.settings:Uncertainty")
+    measures: Any = table("hpcad.io.measures:Measures")
     optimize: Any = table("hpcad.studies.design.settings:Optimize")
 
     def settings(self) -> dict[str, Any]:

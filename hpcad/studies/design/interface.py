@@ -6,6 +6,7 @@ Every method is collective, and gives the same numbers on every rank.
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -70,6 +71,8 @@ class DesignProblem(ABC):
     """Minimise an objective over `lower` ≤ x ≤ `upper`, subject to constraints."""
 
     exact_hessian = True
+    hessian_accuracy: float | None = None
+    """An optimiser may set this, to have the solves of Hessians end at that relative residual."""
 
     def __init__(
         self,
@@ -86,7 +89,21 @@ class DesignProblem(ABC):
         """Positive definite. The length of a step s is √(sᵀ metric s)."""
         self.levels: list[Any] = []
         """Sparse prolongations into the variables, coarsest first, where they have a hierarchy."""
+        self.guards = np.empty((0, count)), np.empty(0)
+        """Rows and offsets of linear limits, rows·x + offsets ≥ 0, that keep a design buildable."""
         self.work = Work()
+
+    @cached_property
+    def axes(self) -> Array:
+        """Columns that are orthonormal in the metric."""
+        return np.linalg.inv(np.linalg.cholesky(self.metric)).T
+
+    @cached_property
+    def limits(self) -> tuple[Array, Array]:
+        """The guards and the finite bounds together, in the form of the guards."""
+        unit, low, high = np.eye(len(self.start)), self.lower > -np.inf, self.upper < np.inf
+        rows = np.vstack([self.guards[0], unit[low], -unit[high]])
+        return rows, np.concatenate([self.guards[1], -self.lower[low], self.upper[high]])
 
     @abstractmethod
     def at(self, x: Array, accuracy: float | None = None) -> Design:

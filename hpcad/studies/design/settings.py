@@ -55,21 +55,25 @@ class Optimize:
     variables: tuple[str, ...] = ("shape",)
     """The controls that move."""
     bounds: dict[str, tuple[float, float]] = field(default_factory=dict)
+    min_thickness: float = 0.1
+    """No part of a body gets thinner than this share of its starting thickness."""
     method: Literal["newton", "slsqp", "multilevel"] = "newton"
     hessian: Literal["auto", "full", "products"] = "auto"
     """What `newton` works with. `auto` is the full matrix, unless the variables are very many."""
     iterations: int = 100
     tolerance: float = 1e-3
-    """Of the optimality, relative to its starting value."""
+    """Of the optimality, relative to the starting gradient."""
     feasibility: float = 1e-6
     """Of the constraints, relative to their sizes."""
     step: float = 0.002
-    """The length of the first step: about how far the surface moves, in reference lengths."""
+    """The length of the first step: about how far the surface moves, as a share of its length."""
 
     def __post_init__(self) -> None:
         for key in ("tolerance", "feasibility", "step"):
             if not 0 < getattr(self, key) < math.inf:
                 raise InputError(f"optimize.{key} is {getattr(self, key)}: make it positive.")
+        if not 0 <= self.min_thickness <= 1:
+            raise InputError(f"optimize.min_thickness is {self.min_thickness}: make it 0 to 1.")
         if self.iterations < 0:
             raise InputError(f"optimize.iterations is {self.iterations}: make it 0 or more.")
         if not self.variables:

@@ -1,0 +1,183 @@
+"""An optimum: into a job's result, onto its console, and as meshes, coordinates and plots."""
+
+import dataclasses
+import re
+
+import numpy as np
+
+from hpcad import progress
+from hpcad.cli import files, report
+from hpcad.cli.job import Job
+from hpcad.derivatives.point import Point
+from hpcad.design import settings_of
+from hpcad.errors import InputError
+from hpcad.io.delimited import write_csv
+from hpcad.io.restart import CONVERGED
+from hpcad.mesh.mesh import Mesh
+from hpcad.mesh.write import write_selig, write_su2
+from hpcad.model import Model
+from hpcad.parallel.collective import on_root
+from hpcad.studies.design.flow_problem import FlowDesign, FlowProblem
+from hpcad.studies.design.formulation import Constraint
+from hpcad.studies.design.run import Outcome
+
+_RELATIONS = {"min": ">=", "max": "<=", "equal": "="}
+
+
+def record(job: Job, model: Model, problem: FlowProblem, outcome: Outcome) -> tuple[Point, Point]:
+    """Fill `job.result`. Returns the case's own flow before and after."""
+    best, names, last = outcome.design, problem.formulation.names, outcome.history[-1]
+    assert isinstance(best, FlowDesign)
+    before, after = (_own_flow(model, problem, design) for design in (problem.first, best))
+    report.record_values(job, after)
+    job.seconds = dict(problem.setup.seconds)
+    shown = [n for n in dict.fromkeys([*report.outputs(job), *names]) if n in model.outputs]
+    job.result["outputs"] = {
+        name: {"value": after.value(name), "start": before.value(name)} for name in shown
+    }
+    blocks = model.problem.controls.slices
+    job.result["optimum"] = {
+        "shape": after.controls[blocks["shape"]] if "shape" in blocks else [],
+        **_flight(model, after.controls),
+        "converged": outcome.converged,
+        "reason": outcome.reason,
+        "method": settings_of(model).method,
+        "objective": best.objective,
+        "start": problem.first.objective,
+        "iterations": last["iteration"],
+        "optimality": last["optimality"],
+        "violation": last["violation"],
+        "work": dataclasses.asdict(problem.work),
+        "constraints": [
+            {
+                "output": c.name,
+                "condition": c.condition,
+                c.kind: c.level,
+                "value": best.table[c.condition, names.index(c.name)],
+            }
+            for c in problem.formulation.constraints
+        ],
+        "conditions": [
+            {
+                **_flight(model, problem.variables.controls(best.x, c)),
+                "weight": condition.weight,
+                "values": dict(zip(names, best.table[c], strict=True)),
+                "start": dict(zip(names, problem.first.table[c], strict=True)),
+            }
+            for c, condition in enumerate(problem.variables.conditions)
+        ],
+        "history": outcome.history,
+    }
+    return before, after
+
+
+def _flight(model: Model, controls: np.ndarray) -> dict[str, float]:
+    return {name: float(controls[model.controls.index(name)]) for name in ("mach", "alpha")}
+
+
+def _own_flow(model: Model, problem: FlowProblem, design: FlowDesign) -> Point:
+    """At the case's Mach number and incidence; where they are variables, the first condition's."""
+    variables, states = problem.variables, design.states()
+    controls = model.problem.controls.vector()
+    controls[variables.chosen] = design.x[variables.columns[0]]
+    misses = [np.abs(variables.controls(design.x, c) - controls).max() for c in range(len(states))]
+    with progress.muted():
+        return model.solve(controls, start=states[int(np.argmin(misses))])
+
+
+def _described(constraint: Constraint, conditions: int) -> str:
+    where = f" in condition {constraint.condition}" if conditions > 1 else ""
+    return f"{constraint.name} {_RELATIONS[constraint.kind]} {constraint.level:.8g}{where}"
+
+
+def worst_constraint(problem: FlowProblem, outcome: Outcome) -> str:
+    values = outcome.design.constraints
+    worst = np.where(problem.equalities, np.abs(values), -values).argmax()
+    return _described(problem.formulation.constraints[worst], len(problem.variables.conditions))
+
+
+def show(job: Job, problem: FlowProblem, outcome: Outcome) -> None:
+    found = job.result["optimum"]
+    rows: list[list[object]] = [["objective", found["start"], found["objective"]]]
+    rows += [[name, e["start"], e["value"]] for name, e in job.result["outputs"].items()]
+    for c, condition in enumerate(found["conditions"]):
+        many = len(found["conditions"]) > 1
+        for name, value in condition["values"].items():
+            if many or name not in job.result["outputs"]:
+                rows.append([name + many * f" in condition {c}", condition["start"][name], value])
+    for name, start, x in zip(
+        problem.variables.names, problem.start, outcome.design.x, strict=True
+    ):
+        if not name.startswith("shape"):
+            rows.append([name, float(start), float(x)])
+    rows = [[*row, _change(row[1], row[2])] for row in rows]
+    job.console.table("Design", ["", "start", "optimum", "change"], rows)
+    summary = f"{found['iterations']} steps and {problem.work.flows} flow solves"
+    if outcome.converged:
+        job.console.say(f"\nOptimal after {summary}.")
+        return
+    more = " Raise it and add --resume to go on." if "iterations" in outcome.reason else ""
+    job.console.note(
+        f"After {summary} the optimality is {found['optimality']:.1e}, above optimize.tolerance: "
+        f"{outcome.reason}.{more}",
+        warning=True,
+    )
+
+
+def _change(start: object, end: object) -> str:
+    assert isinstance(start, float) and isinstance(end, float)
+    return f"{100 * (end - start) / abs(start):+.2f}%" if abs(start) > 1e-3 * abs(end) else ""
+
+
+def write_history(job: Job, outcome: Outcome) -> None:
+    rows = outcome.history
+    table = [list(row.values()) for row in rows]
+    on_root(job.world, lambda: write_csv(job.folder / "history.csv", list(rows[0]), table))
+
+
+def write_files(job: Job, model: Model, outcome: Outcome, before: Point, after: Point) -> None:
+    """The optimum's mesh, coordinates and flow, and how it compares with the start."""
+    job.console.status("Writing the optimum")
+    mesh = model.whole_mesh(job.result["optimum"]["shape"] if model.shape else None)
+    on_root(job.world, lambda: _write_shape(job, model, mesh))
+    write_history(job, outcome)
+    model.save(job.folder / CONVERGED, after)
+    job.flow_history = job.flow_history or [after.residual_norm]
+    output = job.case.output
+    job.case = dataclasses.replace(job.case, output=dataclasses.replace(output, plots=False))
+    files.write_flow(job, after)
+    if output.plots:
+        surfaces = {"start": model.surface(before), "optimum": model.surface(after)}
+        on_root(job.world, lambda: _plot(job, outcome, surfaces))
+
+
+def _write_shape(job: Job, model: Model, mesh: Mesh | None) -> None:
+    assert mesh is not None
+    write_su2(mesh, job.folder / "optimum.su2")
+    if model.shape is None or not len(model.shape.surface):
+        return
+    ids, dimension = model.shape.surface.node_ids, mesh.coordinates.shape[1]
+    rows = [[node, *place] for node, place in zip(ids, mesh.coordinates[ids].tolist(), strict=True)]
+    write_csv(job.folder / "optimum.csv", ["node", *"xyz"[:dimension]], rows)
+    assert job.case.shape is not None
+    markers = job.case.shape.markers or model.problem.walls
+    for marker in markers if dimension == 2 else ():
+        suffix = "_" + re.sub(r"\W", "_", marker) if len(markers) > 1 else ""
+        try:
+            write_selig(
+                mesh, marker, job.folder / f"optimum{suffix}.dat", f"{job.case.name} optimum"
+            )
+        except InputError as error:  # a marker of several curves, which optimum.csv holds
+            job.console.note(str(error))
+
+
+def _plot(job: Job, outcome: Outcome, surfaces: dict) -> None:
+    from hpcad.io.design_plots import plot_history, plot_shapes
+    from hpcad.io.plots import plot_pressure
+
+    found = job.result["optimum"]
+    title = f"{job.case.name}: Mach {found['mach']:g}, α = {found['alpha']:g}°"
+    plot_history(job.folder / "history.png", outcome.history, f"{job.case.name}: {found['method']}")
+    if len(surfaces["start"].node_ids):
+        plot_shapes(job.folder / "shape.png", surfaces, title)
+        plot_pressure(job.folder / "pressure.png", surfaces, title)

@@ -1,0 +1,72 @@
+"""Volume and thickness as fields of the coordinates."""
+
+import operator
+from collections.abc import Sequence
+from functools import reduce
+
+import numpy as np
+
+from hpcad.ad import Scalar, Vector
+from hpcad.arrays import Array, Indices
+from hpcad.errors import InputError
+from hpcad.geometry.dual import Dual
+from hpcad.geometry.facets import Piece, area_vector, centroid
+from hpcad.geometry.grid import Grid
+from hpcad.geometry.shape.surface import Surface
+from hpcad.geometry.thickness import gauges, thickest_place
+from hpcad.loops import Field, Map, Set, constant, total
+
+
+def volume(dual: Dual, markers: Sequence[str], mirrors: Sequence[str] = ()) -> Field:
+    """What the markers enclose (in 2D, the area): a body, or the fluid between a duct's walls.
+
+    An open surface is closed by vertical sides and a level plane: one of the `mirrors`, or else
+    the plane through its lowest point. Collective.
+    """
+    surface = Surface.gather(dual.grid.domain, markers)
+    heights = surface.coordinates[:, -1]
+    planes = [Surface.gather(dual.grid.domain, [name]).coordinates[:, -1] for name in mirrors]
+    level = [z[0] for z in planes if len(z) and np.ptp(z) <= 1e-9 * np.ptp(surface.coordinates)]
+    datum = float(level[0] if level else heights.min())
+    upward = surface.simplex_vectors[:, -1]
+    if abs(upward.sum()) <= 1e-9 * np.abs(upward).sum():
+        datum = 0.0  # it makes no difference, and so all closed bodies share one kernel
+    sign = -1.0 if upward @ (heights[surface.simplices].mean(axis=1) - datum) >= 0 else 1.0
+
+    def column(piece: Piece) -> Scalar:
+        return sign * area_vector(piece)[-1] * (centroid(piece)[-1] - datum)
+
+    return reduce(
+        operator.add, (total(lambda v: v, dual.over_marker(name, column)) for name in markers)
+    )
+
+
+def thickness(dual: Dual, markers: Sequence[str], place: Sequence[float] | None = None) -> Field:
+    """Along the vertical at a place, or where the undeformed body is thickest. Collective."""
+    surface = Surface.gather(dual.grid.domain, markers)
+    where = thickest_place(surface) if place is None else np.array(place, float)
+    row = None if where is None else gauges(surface, where[None])
+    if row is None or not row.nnz:
+        located = "" if place is None else f" at {list(place)}"
+        raise InputError(
+            f"No body lies between the faces of {', '.join(markers)}{located}, so there is no "
+            "thickness. Choose a place within the body, in the mesh's coordinates."
+        )
+    node, weights = on_nodes(dual.grid, surface.node_ids[row.indices], row.data)
+
+    def height(weight: Scalar, position: Vector) -> Scalar:
+        return weight * position[-1]
+
+    return total(height, weights, dual.coordinates[node])
+
+
+def some_nodes(grid: Grid, rows: Indices) -> Map:
+    """A map to these owned nodes, from a set of their own. Collective."""
+    return Map(Set("the measured nodes", grid.comm, len(rows)), grid.nodes, rows)
+
+
+def on_nodes(grid: Grid, node_ids: Indices, values: Array) -> tuple[Map, Field]:
+    """A map to the nodes with these numbers in the whole mesh, and their values. Collective."""
+    _, rows, given = np.intersect1d(grid.domain.node_ids, node_ids, return_indices=True)
+    node = some_nodes(grid, rows)
+    return node, constant(node.source, values[given])

@@ -1,0 +1,60 @@
+"""A body's thickness along the vertical, as weights on the heights of its surface nodes."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from hpcad.arrays import Array
+from hpcad.geometry.shape.surface import Surface
+
+_MOST_PLACES = 300
+
+
+def gauges(surface: Surface, places: Array) -> sp.csr_matrix:
+    """(places, nodes): times the nodes' last coordinates, the thickness at each place.
+
+    A place is x in 2D, and x and y in 3D. Its row is empty if no body lies there, and is that of
+    the thickest if several do. It follows the same points of the surface as that moves.
+    """
+    upward = surface.simplex_vectors[:, -1]
+    seen = np.abs(upward) > 1e-9 * np.linalg.norm(surface.simplex_vectors, axis=1)
+    simplices, upward = surface.simplices[seen], upward[seen]
+    plan, heights = surface.coordinates[simplices, :-1], surface.coordinates[simplices, -1]
+    low, high = plan.min(axis=1), plan.max(axis=1)
+    matrix = sp.lil_matrix((len(places), len(surface)))
+    for row, place in enumerate(places):
+        near = np.flatnonzero(((low <= place) & (place <= high)).all(axis=1))
+        sides = (plan[near, 1:] - plan[near, :1]).transpose(0, 2, 1)
+        along = np.linalg.solve(sides, (place - plan[near, 0])[..., None])[..., 0]
+        weights = np.column_stack([1 - along.sum(axis=1), along])
+        inside = weights.min(axis=1, initial=1.0) > -1e-12
+        near, weights = near[inside], weights[inside]
+        levels = (weights * heights[near]).sum(axis=1)
+        order = np.argsort(levels)
+        # Going up, a face with the fluid below it enters the body, and the next one leaves it.
+        gaps = np.diff(levels[order]) * (np.diff(np.sign(upward[near[order]])) > 0)
+        if gaps.max(initial=0.0) > 1e-12 * np.abs(heights).max(initial=0.0):
+            for k, sign in zip(order[gaps.argmax() :][:2], (-1, 1), strict=True):
+                for node, weight in zip(simplices[near[k]], weights[k], strict=True):
+                    matrix[row, node] += sign * weight
+    return matrix.tocsr()
+
+
+def thickest_place(surface: Surface) -> Array | None:
+    """Of the places of the surface's nodes. None if it encloses no body."""
+    places, thickness = _at_nodes(surface, 4 * _MOST_PLACES)
+    return places[thickness.argmax()] if len(places) else None
+
+
+def thin_places(surface: Surface) -> sp.csr_matrix:
+    """Gauges all over the body, and closest together where it is thinnest."""
+    places, thickness = _at_nodes(surface, 10 * _MOST_PLACES)
+    ranks = np.linspace(0, 1, _MOST_PLACES) ** 2 * (len(places) - 1)
+    chosen = np.argsort(thickness, kind="stable")[np.unique(ranks.astype(int))[: len(places)]]
+    return gauges(surface, places[chosen])
+
+
+def _at_nodes(surface: Surface, most: int) -> tuple[Array, Array]:
+    places = np.unique(surface.coordinates[:, :-1], axis=0)
+    places = places[:: -(-len(places) // most) or 1]
+    thickness = gauges(surface, places) @ surface.coordinates[:, -1]
+    return places[thickness > 0], thickness[thickness > 0]

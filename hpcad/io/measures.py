@@ -1,0 +1,94 @@
+"""The `[measures]` table: outputs beyond the forces, and their place in a case's problem."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal, get_args
+
+from hpcad.errors import InputError
+from hpcad.io.spelling import advice, match_marker
+
+if TYPE_CHECKING:
+    from hpcad.euler.problem import EulerProblem
+    from hpcad.loops import Field
+
+Kind = Literal["volume", "area", "thickness", "pressure_error", "boom"]
+KINDS: tuple[str, ...] = get_args(Kind)
+_KEYS = {"thickness": ("marker", "at"), "pressure_error": ("marker", "file"), "boom": ("region",)}
+
+
+@dataclass(frozen=True)
+class Measure:
+    """One output. Its table's name is the output's."""
+
+    kind: Kind | None = None
+    """By default, the table's name."""
+    marker: tuple[str, ...] = ()
+    """All walls if empty."""
+    at: tuple[float, ...] | None = None
+    """`thickness`: x, and in 3D y. By default, where the body is thickest."""
+    file: Path | None = None
+    """`pressure_error`: the target pressure coefficients."""
+    region: tuple[tuple[float, float], ...] | None = None
+    """`boom`: a lower and an upper limit for each axis."""
+
+
+Measures = dict[str, Measure]
+
+
+def add_measures(problem: "EulerProblem", table: Measures | None, named: Iterable[str]) -> None:
+    """Collective. Add the table's outputs, and any kind that is `named` without a table."""
+    wanted = {name: Measure() for name in named if name in KINDS} | (table or {})
+    for name, measure in wanted.items():
+        if name in problem.outputs:
+            raise InputError(f"measures.{name} has the name of another output: rename it.")
+        problem.add_output(name, _field(problem, name, measure))
+
+
+def named_outputs(case: Any) -> list[str]:
+    """The outputs that a case's tables ask for."""
+    uncertain = getattr(case.uncertainty, "outputs", None) or ()
+    return [*case.derivatives.outputs, *uncertain, *(case.optimize.names if case.optimize else ())]
+
+
+def _field(problem: "EulerProblem", name: str, measure: Measure) -> "Field":
+    from hpcad.euler import measures as of_flow
+    from hpcad.euler.boundaries import kind_of
+    from hpcad.geometry import measures as of_shape
+
+    kind, key, dimension = measure.kind or name, f"measures.{name}", problem.domain.dimension
+    _check_keys(key, kind, measure, dimension)
+    if kind == "boom":
+        return of_flow.boom(problem, measure.region)
+    known = list(problem.boundaries)
+    markers = sorted({match_marker(m, known, f"{key}.marker") for m in measure.marker})
+    if not (markers := markers or sorted(problem.walls)):
+        raise InputError(f'No marker is a "wall", so there is no {name}: set {key}.marker.')
+    if kind == "thickness":
+        return of_shape.thickness(problem.dual, markers, measure.at)
+    if kind == "pressure_error":
+        from hpcad.io.target_pressure import target_on
+
+        assert measure.file is not None
+        return of_flow.pressure_error(problem, *target_on(problem.domain, markers, measure.file))
+    mirrors = [m for m, condition in problem.boundaries.items() if kind_of(condition) == "symmetry"]
+    return of_shape.volume(problem.dual, markers, mirrors)
+
+
+def _check_keys(key: str, kind: str, measure: Measure, dimension: int) -> None:
+    if kind not in KINDS:
+        raise InputError(f"{key} needs a kind. {advice(kind, KINDS, 'kinds')}")
+    for name in ("marker", "at", "file", "region"):
+        if getattr(measure, name) and name not in _KEYS.get(kind, ("marker",)):
+            raise InputError(f"{key}.{name} has no meaning for the kind {kind}: remove it.")
+    if kind == "area" and dimension == 3:
+        raise InputError('"area" is what a 2D section encloses. In 3D, use "volume".')
+    if kind == "pressure_error" and measure.file is None:
+        raise InputError(f"{key}.file is missing: name the file of target pressure coefficients.")
+    if measure.at is not None and len(measure.at) != dimension - 1:
+        raise InputError(
+            f"{key}.at must be {'[x, y]' if dimension == 3 else 'one x'} on this mesh."
+        )
+    region = measure.region
+    if region is not None and (len(region) != dimension or any(a >= b for a, b in region)):
+        raise InputError(f"{key}.region needs a [lower, upper] for each of the {dimension} axes.")

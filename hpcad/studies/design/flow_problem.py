@@ -1,0 +1,204 @@
+"""A design problem on the solutions of a state equation, each solved once and from a neighbour."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import cached_property
+
+import numpy as np
+
+from hpcad.arrays import Array
+from hpcad.derivatives.problem import Problem
+from hpcad.errors import ConvergenceError, InputError
+from hpcad.studies.design.flows import Flows, Setup
+from hpcad.studies.design.formulation import Formulation
+from hpcad.studies.design.interface import Design, DesignProblem, FailedDesign
+from hpcad.studies.design.quantities import OutputValue, Quantity
+from hpcad.studies.design.settings import Optimize
+from hpcad.studies.design.teams import Teams
+from hpcad.studies.design.variables import Variables
+
+_WHOLE = 3
+"""How many designs keep their adjoints and linearisations. Older ones keep their states."""
+_STATE_BYTES = 256 * 2**20
+"""On each rank. Beyond this, the designs that were used longest ago are forgotten."""
+
+
+class FlowProblem(DesignProblem):
+    """The problem that an `[optimize]` table states. Making it solves the starting design."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        settings: Optimize,
+        quantities: Mapping[str, Quantity] | None = None,
+        start: Array | None = None,
+        guesses: Sequence[Array] | None = None,
+    ) -> None:
+        """`quantities` gives names a meaning other than the problem's outputs.
+
+        `guesses` has a state for each condition, from which the starting design is solved.
+        """
+        self.variables = variables = Variables(
+            problem.controls, settings, getattr(problem, "shape", None)
+        )
+        x = variables.start if start is None else start
+        super().__init__(x, (), variables.bounds(settings.bounds), variables.metric())
+        self.levels = variables.levels()
+        self.guards = variables.thickness_guards(settings.min_thickness)
+        chosen = [(quantities or {}).get(name) or OutputValue(name) for name in settings.names]
+        self.exact_hessian = all(quantity.exact_hessian for quantity in chosen)
+        teams = Teams(problem, len(variables.conditions))
+        self.setup = Setup(problem, variables, chosen, teams, self.metric)
+        self._designs: dict[bytes, FlowDesign] = {}
+        self._failures: dict[bytes, FailedDesign] = {}
+        self.last_failure = ""
+        self._refuse_crossing(self.start)
+        self.first = self._solve(self.start, None, guesses)
+        """The starting design."""
+        slopes = self.first.slopes @ self.axes
+        self.formulation = Formulation(settings, variables.conditions, self.first.table, slopes)
+        self.equalities = np.array([c.kind == "equal" for c in self.formulation.constraints], bool)
+
+    def at(
+        self, x: Array, accuracy: float | None = None, guesses: Sequence[Array] | None = None
+    ) -> "FlowDesign":
+        x = self.setup.teams.all.world.bcast(np.array(x, float) + 0.0)
+        if x.shape != self.start.shape:
+            raise InputError(f"The design takes {len(self.start)} variables, but got {x.size}.")
+        key = x.tobytes()
+        if key in self._failures:
+            raise self._failures[key]
+        known = self._designs.get(key)
+        if known and (known.flows.accuracy or 0.0) <= (accuracy or 0.0):
+            return self.used(known)
+        try:
+            with self.as_failure():
+                self._refuse_crossing(x)
+                return self._solve(x, accuracy, guesses)
+        except FailedDesign as failure:
+            self._failures[key] = FailedDesign(str(failure))  # without the frames and their arrays
+            raise
+
+    def used(self, design: "FlowDesign") -> "FlowDesign":
+        """Make it the most recent, and free what older ones hold."""
+        self._designs.pop(design.x.tobytes(), None)
+        self._designs[design.x.tobytes()] = design
+        for older in list(self._designs.values())[:-_WHOLE]:
+            older.flows.release()
+        while len(self._designs) > self._most_designs:
+            del self._designs[next(iter(self._designs))]
+        return design
+
+    @contextmanager
+    def as_failure(self) -> Iterator[None]:
+        """What goes wrong with one design is no fault of the run."""
+        try:
+            yield
+        except (ConvergenceError, InputError) as error:
+            self.work.failures += 1
+            self.last_failure = str(error)
+            raise FailedDesign(str(error)) from None
+
+    @cached_property
+    def _most_designs(self) -> int:
+        state, teams = self.setup.problem.equation.state, self.setup.teams
+        rows = max(teams.all.world.allgather(state.set.visible * len(teams.mine)))
+        return max(2 * _WHOLE, _STATE_BYTES // (8 * rows * state.width))
+
+    def _solve(
+        self, x: Array, accuracy: float | None, guesses: Sequence[Array] | None
+    ) -> "FlowDesign":
+        flows, near = Flows(self.setup, x, accuracy), None
+        if guesses is None and self._designs:
+            near = self.used(self._neighbour(x)).flows
+        try:
+            table = flows.solve(near, guesses)
+        finally:
+            self.work.flows += flows.solves
+            self.work.newton_steps += flows.steps
+        return self.used(FlowDesign(self, flows, table))
+
+    def _neighbour(self, x: Array) -> "FlowDesign":
+        """The nearest design. One with tangents predicts the flow, and so counts as nearer."""
+        recent = list(self._designs.values())[-20:]
+        offsets = np.array([design.x for design in recent]) - x
+        distances = ((offsets @ self.metric) * offsets).sum(axis=1)
+        distances[-_WHOLE:] /= [1 + 8 * design.has_tangents for design in recent[-_WHOLE:]]
+        return recent[int(distances.argmin())]
+
+    def _refuse_crossing(self, x: Array) -> None:
+        shape = self.variables.shape
+        values = self.variables.shape_values(x) if shape else np.empty(0)
+        if shape and values.any() and (place := shape.crossing(values)) is not None:
+            raise InputError(
+                f"The shaped surface passes through itself at {np.round(place, 5)}. "
+                "Use smaller shape values."
+            )
+
+
+class FlowDesign(Design):
+    """`table` has the value of each quantity in each condition."""
+
+    def __init__(self, problem: FlowProblem, flows: Flows, table: Array) -> None:
+        self.problem, self.flows, self.table, self.x = problem, flows, table, flows.x
+        self.has_tangents = False
+        self._hessians: dict[bytes, Array] = {}
+
+    @cached_property
+    def objective(self) -> float:  # type: ignore[override]
+        return self.problem.formulation.objective(self.table)
+
+    @cached_property
+    def constraints(self) -> Array:  # type: ignore[override]
+        return self.problem.formulation.constraint_values(self.table)
+
+    @cached_property
+    def slopes(self) -> Array:
+        """The table's gradients."""
+        work, before = self.problem.work, self.flows.solves
+        work.gradients += 1
+        slopes = self.problem.used(self).flows.gradients()
+        work.flows += self.flows.solves - before
+        return slopes
+
+    @property
+    def gradient(self) -> Array:
+        with self.problem.as_failure():
+            return np.tensordot(self.problem.formulation.weights(self.table, None), self.slopes, 2)
+
+    @property
+    def jacobian(self) -> Array:
+        with self.problem.as_failure():
+            return np.tensordot(self.problem.formulation.rows, self.slopes, 2)
+
+    def hessian(self, multipliers: Array | None = None, objective: float = 1.0) -> Array:
+        key = np.append(objective, [] if multipliers is None else multipliers).tobytes()
+        if key not in self._hessians:
+            self.problem.work.hessians += 1
+            self._hessians[key] = self._curvature(None, multipliers, objective)
+            self.has_tangents = True
+        return self._hessians[key].copy()
+
+    def hessian_vector(
+        self, vectors: Array, multipliers: Array | None = None, objective: float = 1.0
+    ) -> Array:
+        columns = np.asarray(vectors, float).reshape(len(self.x), -1)
+        self.problem.work.products += columns.shape[1]
+        return self._curvature(columns, multipliers, objective).reshape(np.shape(vectors))
+
+    def states(self) -> list[Array]:
+        """Collective. This rank's rows of the state in each condition."""
+        return self.problem.setup.teams.everywhere(self.flows.states)
+
+    def _curvature(
+        self, vectors: Array | None, multipliers: Array | None, objective: float
+    ) -> Array:
+        problem, formulation = self.problem, self.problem.formulation
+        weights = formulation.weights(self.table, multipliers, objective)
+        with problem.as_failure():
+            found = problem.used(self).flows.curvature(weights, vectors, problem.hessian_accuracy)
+            if formulation.quadratic.any():
+                slopes = self.slopes.reshape(-1, len(self.x))
+                scaled = 2 * objective * formulation.quadratic.reshape(-1, 1) * slopes
+                found = found + slopes.T @ (scaled if vectors is None else scaled @ vectors)
+        return found

@@ -1,0 +1,85 @@
+"""The objective and the constraints, as functions of a table of quantities by flight condition."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hpcad.arrays import Array
+from hpcad.studies.design.settings import Condition, Level, Limits, Optimize, Target
+
+_SIGNS = {"min": 1.0, "max": -1.0, "equal": 1.0}
+_SMALL_STEP = 1e-3
+"""An output that starts near zero is measured against its change over a step of this length."""
+
+
+@dataclass(frozen=True)
+class Constraint:
+    """One limit on one quantity in one condition."""
+
+    name: str
+    kind: str  # a key of `Limits`
+    level: float
+    condition: int
+    scale: float = 1.0
+
+
+class Formulation:
+    """Tables are (conditions, quantities), with the quantities in the order of `names`."""
+
+    def __init__(
+        self, settings: Optimize, conditions: Sequence[Condition], start: Array, slopes: Array
+    ) -> None:
+        """`start` is the starting design's table; `slopes`, its gradients in metric coordinates."""
+        self.names = names = settings.names
+        share = np.array([condition.weight for condition in conditions])
+        self.linear = np.outer(share, [settings.weights.get(name, 0.0) for name in names])
+        self.quadratic, self.targets = np.zeros_like(start), np.zeros_like(start)
+        for name, given in settings.targets.items():
+            target, k = given if isinstance(given, Target) else Target(given), names.index(name)
+            self.quadratic[:, k] = share * target.weight
+            self.targets[:, k] = start[:, k] if target.value == "start" else target.value
+        self.constraints: list[Constraint] = []
+        limits = dict(settings.constraints)
+        for name in settings.keep:
+            limits[name] = replace(limits.get(name, Limits()), min="start")
+        held = [c for c, condition in enumerate(conditions) if condition.constrained]
+        for name, limit in limits.items():
+            k = names.index(name)
+            for c in _distinct(held, start[:, k], slopes[:, k]):
+                size = max(abs(start[c, k]), _SMALL_STEP * np.linalg.norm(slopes[c, k]))
+                self.constraints += [
+                    _constraint(name, kind, level, c, start[c, k], size)
+                    for kind in _SIGNS
+                    if (level := getattr(limit, kind)) is not None
+                ]
+        self.rows = np.zeros((len(self.constraints), *start.shape))
+        """The constraints' derivatives by the table."""
+        for row, c in zip(self.rows, self.constraints, strict=True):
+            row[c.condition, names.index(c.name)] = _SIGNS[c.kind] / c.scale
+        self._offsets = np.array([_SIGNS[c.kind] * c.level / c.scale for c in self.constraints])
+
+    def objective(self, table: Array) -> float:
+        return float((self.linear * table + self.quadratic * (table - self.targets) ** 2).sum())
+
+    def constraint_values(self, table: Array) -> Array:
+        return np.asarray(np.tensordot(self.rows, table, 2) - self._offsets)
+
+    def weights(self, table: Array, multipliers: Array | None, objective: float = 1.0) -> Array:
+        """The Lagrangian's derivatives by the table."""
+        weights = objective * (self.linear + 2 * self.quadratic * (table - self.targets))
+        return weights if multipliers is None else weights - np.tensordot(multipliers, self.rows, 1)
+
+
+def _constraint(
+    name: str, kind: str, level: Level, condition: int, start: float, size: float
+) -> Constraint:
+    value = float(start if level == "start" else level)
+    return Constraint(name, kind, value, condition, float(max(size, abs(value))) or 1.0)
+
+
+def _distinct(conditions: list[int], values: Array, slopes: Array) -> list[int]:
+    """The first alone, for a quantity such as volume that is the same in all."""
+    rows = np.column_stack([values, slopes])[conditions]
+    alike = len(rows) and np.abs(rows - rows[0]).max() <= 1e-12 * np.abs(rows).max()
+    return conditions[:1] if alike else conditions

@@ -1,0 +1,51 @@
+"""Share flight conditions out among teams of groups."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TypeVar
+
+from hpcad.arrays import Array
+from hpcad.derivatives.problem import Problem
+from hpcad.parallel.collective import Comm, shared_errors
+from hpcad.parallel.groups import Groups
+
+T = TypeVar("T")
+
+
+class Teams:
+    """Each team takes every `count`-th condition, and its groups share that one's columns."""
+
+    def __init__(self, problem: Problem, conditions: int) -> None:
+        """Collective."""
+        self.problem, self.conditions, self.all = problem, conditions, problem.groups
+        self.count = min(self.all.count, conditions)
+        index, self.own = self.all.index % self.count, self.all
+        self.mine = range(index, conditions, self.count)
+        if self.count > 1:
+            world, across = (Comm(comm.Split(index)) for comm in (self.all.world, self.all.across))
+            self.own = Groups(world, self.all.within, across)
+
+    def each(self, work: Callable[[int], T]) -> list[T]:
+        """Collective. `work` of every condition, on every rank. An error reaches all."""
+        with shared_errors(self.all.across), self._as_team():
+            results = {c: work(c) for c in self.mine}
+        if self.all.count > 1:
+            shares = self.all.across.allgather(results)[: self.count]
+            results = {c: result for share in shares for c, result in share.items()}
+        return [results[c] for c in range(self.conditions)]
+
+    def everywhere(self, arrays: dict[int, Array]) -> list[Array]:
+        """Collective. Nodal arrays of this team's conditions, as those of all conditions."""
+        spare = next(iter(arrays.values()))
+        return [
+            self.all.broadcast(arrays.get(c, spare), c % self.count) for c in range(self.conditions)
+        ]
+
+    @contextmanager
+    def _as_team(self) -> Iterator[None]:
+        """The problem's solves and points are this team's alone."""
+        self.problem.groups = self.own
+        try:
+            yield
+        finally:
+            self.problem.groups = self.all

@@ -1,0 +1,153 @@
+"""Design variables: which controls they set in each flight condition, and how they are measured."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import scipy.sparse as sp
+
+from hpcad.arrays import Array
+from hpcad.derivatives.controls import Controls
+from hpcad.errors import InputError
+from hpcad.geometry.thickness import thin_places
+from hpcad.studies.design.settings import Condition, Optimize
+
+if TYPE_CHECKING:
+    from hpcad.geometry.shape.shape import Shape
+
+_LENGTHS = {"mach": 0.2, "alpha": 0.005}
+"""The motion of the surface, as a share of its length, that one unit of each is about worth."""
+_SMOOTHING = 0.1
+"""The share of the surface's length below which a step's slope counts for more than its height."""
+_RIDGE = 1e-2
+"""Keeps nearly dependent controls from taking huge values that cancel."""
+
+
+class Variables:
+    """The chosen controls. Each condition has a Mach number and an incidence of its own."""
+
+    def __init__(self, controls: Controls, settings: Optimize, shape: "Shape | None") -> None:
+        if "shape" not in controls.slices and any(
+            v.startswith("shape") for v in settings.variables
+        ):
+            raise InputError(
+                "There is no shape to optimise. Give the case a [shape] table, such as basis = "
+                '"hicks_henne" with count = 38, or name other controls in optimize.variables.'
+            )
+        self.shape, self._controls = shape, controls
+        self.conditions = settings.conditions or (Condition(),)
+        self.chosen = controls.indices(settings.variables)
+        """Where they lie among the controls."""
+        self._bases = [controls.vector(None, c.controls()) for c in self.conditions]
+        slots: dict[tuple[int, int], int] = {}
+        self.columns = [
+            np.array([slots.setdefault((k, self._owner(k, c)), len(slots)) for k in self.chosen])
+            for c in range(len(self.conditions))
+        ]
+        """For each condition, the variable that sets each chosen control."""
+        self.control = np.array([k for k, _ in slots])
+        self.start = np.array([self._bases[c][k] for k, c in slots])
+        self.names = [
+            controls.names[k] + (f"@{c}" if self._owner(k, len(self.columns) - 1) else "")
+            for k, c in slots
+        ]
+
+    def controls(self, x: Array, condition: int = 0) -> Array:
+        """All the controls of one condition."""
+        vector = self._bases[condition].copy()
+        vector[self.chosen] = x[self.columns[condition]]
+        return vector
+
+    def shape_values(self, x: Array) -> Array:
+        return self.controls(x)[self._controls.slices["shape"]]
+
+    def bounds(self, limits: dict[str, tuple[float, float]]) -> tuple[Array, Array]:
+        """A single control's bounds take the place of its kind's."""
+        lower, upper = np.full((2, len(self.start)), [[-np.inf], [np.inf]])
+        for name in sorted(limits, key=lambda name: "[" in name):
+            which = np.isin(self.control, self._controls.indices(name))
+            if not which.any():
+                raise InputError(
+                    f"optimize.bounds limits {name}, which does not move: add it to "
+                    "optimize.variables, or remove its bounds."
+                )
+            lower[which], upper[which] = limits[name]
+        for k in np.flatnonzero((self.start < lower) | (self.start > upper))[:1]:
+            raise InputError(
+                f"{self.names[k]} starts at {self.start[k]:g}, outside its optimize.bounds of "
+                f"[{lower[k]:g}, {upper[k]:g}]: widen them, or start within them."
+            )
+        return lower, upper
+
+    def metric(self) -> Array:
+        """The mean square of the surface's motion and slope, over the square of its length."""
+        names = [self._controls.names[k] for k in self.control]
+        metric = np.diag([_LENGTHS.get(name, 1.0) ** 2 for name in names])
+        if (modes := self._modes()) is not None:
+            assert self.shape is not None
+            moving = np.flatnonzero(modes.getnnz(axis=0))
+            block = _surface_metric(self.shape, modes.tocsc()[:, moving])
+            diagonal = np.diag(block)
+            floor = 1e-6 * diagonal.max() or 1.0  # a control may leave the surface where it is
+            metric[np.ix_(moving, moving)] = block + np.diag(_RIDGE * diagonal + floor)
+        return metric
+
+    def levels(self) -> list[sp.csr_matrix]:
+        """The shape's hierarchy, if all of it moves. Other variables are on every level."""
+        modes, count = self._modes(), len(self.start)
+        if self.shape is None or modes is None or modes.nnz < self.shape.count:
+            return [sp.identity(count, format="csr")]
+        others = sp.identity(count, format="csc")[:, modes.getnnz(axis=0) == 0]
+        coarse = self.shape.prolongations()[:-1]
+        levels = [sp.hstack([modes.T @ level, others], format="csr") for level in coarse]
+        return [*levels, sp.identity(count, format="csr")]
+
+    def thickness_guards(self, share: float) -> tuple[Array, Array]:
+        """Rows and offsets that keep the body above a share of its starting thickness."""
+        modes, shape = self._modes(), self.shape
+        if shape is None or modes is None or not share:
+            return np.empty((0, len(self.start))), np.empty(0)
+        gauges = thin_places(shape.surface)
+        before = gauges @ shape.surface_coordinates(self.shape_values(self.start))[:, -1]
+        rows = np.hstack(
+            [gauges @ shape.surface_displacement(block)[:, -1] for block in _blocks(modes.tocsc())]
+        )
+        kept = (before > 0) & rows.any(axis=1)
+        rows = rows[kept] / before[kept, None]
+        return rows, 1 - share - rows @ self.start
+
+    def _owner(self, control: int, condition: int) -> int:
+        return condition if self._controls.names[control] in _LENGTHS else 0
+
+    def _modes(self) -> sp.csr_matrix | None:
+        """From the variables to the shape's controls, if any of those move."""
+        if self.shape is None or not len(self.shape.surface):
+            return None
+        rows = self._controls.slices["shape"]
+        columns = np.flatnonzero((self.control >= rows.start) & (self.control < rows.stop))
+        entries = (np.ones(len(columns)), (self.control[columns] - rows.start, columns))
+        return sp.csr_matrix(entries, (self.shape.count, len(self.start))) if len(columns) else None
+
+
+def _blocks(modes: sp.csc_matrix) -> list[Array]:
+    """A few columns at a time, since all motions of a large surface would not fit in memory."""
+    return [modes[:, k : k + 32].toarray() for k in range(0, modes.shape[1], 32)]
+
+
+def _surface_metric(shape: "Shape", modes: sp.csc_matrix) -> Array:
+    surface = shape.surface
+    extents = np.ptp(surface.coordinates, axis=0)
+    length, (first, second) = extents[0] or extents.max(), surface.edges.T
+    degree = np.bincount(surface.edges.ravel(), minlength=len(surface))
+    share = (surface.areas / degree)[surface.edges].sum(axis=1) * (surface.dimension - 1)
+    spans = np.linalg.norm(surface.coordinates[first] - surface.coordinates[second], axis=1)
+    weights = sp.csr_matrix((share / spans**2, (first, second)), (len(surface),) * 2)
+    weights += weights.T
+    stiffness = sp.diags(np.ravel(weights.sum(axis=1))) - weights
+    form = (sp.diags(surface.areas) / length**2 + _SMOOTHING**2 * stiffness) / surface.areas.sum()
+    columns = []
+    for block in _blocks(modes):
+        moved = shape.surface_displacement(block)
+        weighted = (form @ moved.reshape(len(surface), -1)).reshape(moved.shape)
+        columns.append(modes.T @ shape.surface_transpose(weighted))
+    matrix = np.hstack(columns)
+    return np.asarray(matrix + matrix.T) / 2
