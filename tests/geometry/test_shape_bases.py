@@ -152,12 +152,23 @@ def curved_box(dimension):
 
 
 @pytest.mark.parametrize(("mesh", "axes"), [("cambered", "xy"), ("wing", "xz")])
-def test_a_curved_box_is_inverted(mesh, axes):
+@pytest.mark.parametrize("blending", ["bezier", "bspline_uniform"])
+def test_a_curved_box_is_inverted(mesh, axes, blending):
     """Moving every lattice point by its own position must move every node by its own."""
     box = curved_box(domain_of(mesh).dimension)
+    box = replace(box, blending=blending, orders=(3, 2, 3)[: domain_of(mesh).dimension])
     shape = shape_on(mesh, [box], box="bent", directions=tuple(axes))
     moved = shape.surface_displacement(box.points[..., [0, -1]].ravel())
     np.testing.assert_allclose(moved[:, [0, -1]], shape.surface.coordinates[:, [0, -1]], atol=1e-12)
+
+
+def test_a_spline_box_of_order_two_gives_hats():
+    net = np.stack(np.meshgrid(np.linspace(0, 1, 5), [-1.0, 1.0], indexing="ij"), axis=-1)
+    shape = shape_on("aerofoil", [FfdBox("hats", net, "bspline_uniform", (2, 2))])
+    x = shape.surface.coordinates[:, 0]
+    hat = np.maximum(0, 1 - 4 * np.abs(x - 0.5))
+    np.testing.assert_allclose(columns(shape)[:, 1, 4:6].sum(axis=1), hat, atol=1e-12)
+    assert len(shape.prolongations()) == 1
 
 
 def test_nodes_outside_a_box_stay():

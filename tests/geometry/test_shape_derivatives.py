@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from mpi4py import MPI
 
-from hpcad.derivatives.hessians import METHODS
+from hpcad.derivatives.plan import METHODS
 from hpcad.euler.problem import EulerProblem
 from hpcad.geometry.shape.build import build_shape
 from hpcad.geometry.shape.settings import BASES, ShapeSettings

@@ -148,7 +148,8 @@ def test_bad_settings_are_refused(domain, keys, message):
     [
         ([FfdBox("a", NET), FfdBox("b", NET)], "one of 'a', 'b'"),
         ([FfdBox("a", NET + 9)], "holds no node"),
-        ([FfdBox("a", NET, "bspline_uniform")], "only Bézier"),
+        ([FfdBox("a", NET, "nurbs")], "BEZIER or BSPLINE_UNIFORM"),
+        ([FfdBox("a", NET, "bspline_uniform", (2, 3))], "an order from 2"),
     ],
 )
 def test_unusable_boxes_are_refused(domain, boxes, message):

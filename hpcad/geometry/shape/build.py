@@ -41,7 +41,7 @@ def build_shape(
     volume_basis = None
     if settings.file is None:
         basis = _surface_basis(settings, motion, ffd_boxes)
-        source = repr([box.points.tolist() for box in ffd_boxes if settings.basis == "ffd"])
+        source = repr([(b.points.tolist(), b.orders) for b in ffd_boxes if settings.basis == "ffd"])
     else:
         with shared_errors(domain.comm):
             file = ModesFile(settings.file, domain.total_nodes, domain.dimension, used_in_file)

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from hpcad.arrays import Array
 from hpcad.errors import InputError
 from hpcad.geometry.shape.basis import ProductBasis
-from hpcad.geometry.shape.functions import halvings, spanwise_share
+from hpcad.geometry.shape.functions import Bernstein, halvings, spanwise_share
 from hpcad.geometry.shape.lattice import Lattice
 from hpcad.geometry.shape.motion import VolumeMotion
 from hpcad.geometry.shape.planform import Planform
@@ -114,8 +114,10 @@ def _listed_moves(rows: Sequence[Sequence[float]], sizes: tuple[int, ...]) -> sp
 
 def _coarse_levels(lattice: Lattice, directions: int) -> list[sp.csr_matrix]:
     """Lattices of lower degree, which degree elevation embeds exactly."""
-    levels = []
+    families, levels = [f for f in lattice.families if isinstance(f, Bernstein)], []
+    if len(families) < len(lattice.families):
+        return []
     for sizes in halvings(list(lattice.sizes)):
-        factors = [f.elevation(size) for f, size in zip(lattice.families, sizes, strict=True)]
+        factors = [f.elevation(size) for f, size in zip(families, sizes, strict=True)]
         levels.append(sp.csr_matrix(reduce(sp.kron, factors, sp.identity(1))))
     return [sp.kron(level, sp.identity(directions), format="csr") for level in levels]

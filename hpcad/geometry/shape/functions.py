@@ -45,6 +45,22 @@ class Bernstein:
         return slice(int(self.pinned[0]), int(self.pinned[0]) + self.count)
 
 
+@dataclass(frozen=True)
+class Splines:
+    """`count` B-splines on even knots, clamped at the ends. At `order == count`, Bernstein's."""
+
+    count: int
+    order: int
+
+    def __call__(self, t: Array, derivative: int = 0) -> Array:
+        """(len(t), count)."""
+        from scipy.interpolate import BSpline
+
+        degree = self.order - 1
+        knots = np.pad(np.linspace(0, 1, self.count - degree + 1), degree, mode="edge")
+        return np.asarray(BSpline(knots, np.eye(self.count), degree)(t, derivative))
+
+
 def hicks_henne(x: Array, peaks: ArrayLike, exponent: float) -> Array:
     """(len(x), len(peaks)): bumps sin(π x^m)^exponent of height 1, with m to place each peak."""
     stretched = x[:, None] ** (np.log(0.5) / np.log(peaks))

@@ -6,7 +6,7 @@ import numpy as np
 
 from hpcad.arrays import Array
 from hpcad.errors import InputError
-from hpcad.geometry.shape.functions import Bernstein
+from hpcad.geometry.shape.functions import Bernstein, Splines
 from hpcad.geometry.shape.motion import VolumeMotion
 from hpcad.geometry.shape.planform import fraction, pinned_ends, section_bounds, wing_axes
 from hpcad.mesh.mesh import FfdBox
@@ -18,7 +18,7 @@ _ON_FACE = 1e-6  # how far outside a box, as a fraction of it, a node still coun
 class Lattice:
     """The blending functions along each direction, and each surface node's parameters."""
 
-    families: tuple[Bernstein, ...]
+    families: tuple[Bernstein | Splines, ...]
     parameters: Array  # (nodes, dimension), in [0, 1]
     inside: Array  # nodes outside the lattice do not move
     up: Array  # the direction in which its points move unless told otherwise
@@ -57,20 +57,17 @@ class Lattice:
     @classmethod
     def of_box(cls, box: FfdBox, points: Array) -> "Lattice":
         """A box from a mesh file, of any shape."""
-        if box.blending.lower() != "bezier":
-            raise InputError(
-                f"FFD box {box.name!r} has {box.blending} blending, and only Bézier blending is "
-                "supported. Define the box again with it, or use shape.lattice."
-            )
-        parameters = _invert(box.points, points)
+        splines = _blending(box)
+        parameters = _invert(box.points, splines, points)
         size = np.ptp(box.points.reshape(-1, points.shape[1]), axis=0).max()
-        inside = np.abs(_position(box.points, parameters) - points).max(axis=1) <= _ON_FACE * size
+        misses = np.abs(_position(box.points, splines, parameters) - points).max(axis=1)
+        inside = misses <= _ON_FACE * size
         if not inside.any():
             raise InputError(
                 f"FFD box {box.name!r} holds no node of the design surface. "
                 "Set shape.marker to a marker inside it, or choose another shape.box."
             )
-        families = tuple(Bernstein(size) for size in box.points.shape[:-1])
+        families = tuple(Bernstein(f.count) if f.order == f.count else f for f in splines)
         return cls(families, parameters, inside, np.eye(points.shape[1])[-1])
 
 
@@ -82,32 +79,50 @@ def _supporting_line(stations: Array, bounds: Array, spans: Array, values: Array
     return np.asarray(slope * spans + (values - slope * spans).min())
 
 
-def _position(net: Array, parameters: Array) -> Array:
-    """The points of a Bézier volume with the control net (i, j, [k], dimension)."""
-    first, *others = (Bernstein(n)(t) for n, t in zip(net.shape, parameters.T, strict=False))
+def _blending(box: FfdBox) -> list[Splines]:
+    sizes = box.points.shape[:-1]
+    if box.blending.lower() not in ("bezier", "bspline_uniform"):
+        raise InputError(
+            f"FFD box {box.name!r} has {box.blending} blending: define it with BEZIER or "
+            "BSPLINE_UNIFORM, or use shape.lattice."
+        )
+    orders = sizes if box.blending.lower() == "bezier" else box.orders
+    if len(orders) != len(sizes) or not all(
+        2 <= k <= n for k, n in zip(orders, sizes, strict=True)
+    ):
+        raise InputError(
+            f"FFD box {box.name!r} has {list(sizes)} points and orders {list(orders)}: "
+            "each direction needs an order from 2 up to its number of points."
+        )
+    return list(map(Splines, sizes, orders))
+
+
+def _position(net: Array, splines: list[Splines], parameters: Array, along: int = -1) -> Array:
+    """The points of a box with the net (i, j, [k], dimension), or its tangents `along` an index."""
+    first, *others = (f(parameters[:, axis], int(axis == along)) for axis, f in enumerate(splines))
     result = np.tensordot(first, net, 1)
     for values in others:
         result = np.einsum("pi,pi...->p...", values, result)
     return result
 
 
-def _invert(net: Array, points: Array) -> Array:
+def _invert(net: Array, splines: list[Splines], points: Array) -> Array:
     """Parameters in [0, 1] that map to the points, by Newton's method; for those inside the box."""
     from scipy.spatial import cKDTree
 
     dimension = points.shape[1]
     grid = np.meshgrid(*[np.linspace(0.02, 0.98, 13)] * dimension)
     samples = np.stack(grid, axis=-1).reshape(-1, dimension)
-    parameters = samples[cKDTree(_position(net, samples)).query(points)[1]]
-    # The tangents of a Bézier volume are Bézier volumes of its net's differences.
-    hodographs = [(net.shape[axis] - 1) * np.diff(net, axis=axis) for axis in range(dimension)]
+    parameters = samples[cKDTree(_position(net, splines, samples)).query(points)[1]]
     active = np.arange(len(points))
     for _ in range(40):
         guess = parameters[active]
-        tangents = np.stack([_position(h, guess) for h in hodographs], axis=-1)
+        tangents = np.stack([_position(net, splines, guess, a) for a in range(dimension)], axis=-1)
         regular = np.linalg.det(tangents) != 0  # a box may collapse along an edge
         tangents[~regular] = np.eye(dimension)
-        step = np.linalg.solve(tangents, (points[active] - _position(net, guess))[..., None])
+        step = np.linalg.solve(
+            tangents, (points[active] - _position(net, splines, guess))[..., None]
+        )
         parameters[active] = np.clip(guess + np.clip(step[..., 0], -0.25, 0.25), 0, 1)
         active = active[np.abs(parameters[active] - guess).max(axis=1) > 1e-13]
         if not len(active):
