@@ -31,15 +31,14 @@ def clean_drag(dimension):
     return drag(channel_case(channel(dimension)), mesh=channel(dimension))
 
 
-def form_in_3d(form):
-    """By default only those forms that renumber or reorient, in each format."""
-    usual = any(word in form for word in ("untidy", "flipped", "unused", "cgns"))
-    return pytest.param(form, 3, marks=() if usual else pytest.mark.slow)
+def form_case(form):
+    """test_forms.py shows that every form gives the same mesh, so by default solve on a few."""
+    usual = any(word in form for word in ("binary untidy", "some flipped", "fortran", "cgns mixed"))
+    return pytest.param(form, marks=() if usual else pytest.mark.slow)
 
 
-@pytest.mark.parametrize(
-    ("form", "dimension"), [*((form, 2) for form in forms.FORMS), *map(form_in_3d, forms.FORMS)]
-)
+@pytest.mark.parametrize("dimension", [2, 3])
+@pytest.mark.parametrize("form", [form_case(form) for form in forms.FORMS])
 def test_every_form_gives_the_clean_drag(tmp_path, form, dimension):
     mesh = channel(dimension)
     (tmp_path / "mesh").write_bytes(forms.FORMS[form](mesh))

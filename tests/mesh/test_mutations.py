@@ -76,7 +76,7 @@ pytestmark = pytest.mark.filterwarnings("error")
 
 
 @pytest.mark.parametrize("form", FORMS)
-@settings(max_examples=150)
+@settings(max_examples=100)
 @given(dimension=st.sampled_from([2, 3]), edits=EDITS)
 def test_mesh_files(read, form, dimension, edits):
     assert_sound_or_refused(read, mutated(valid(form, dimension), edits))

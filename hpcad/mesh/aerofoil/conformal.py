@@ -35,7 +35,7 @@ def conformal_mesh(pieces: list[Array], resolution: float, radius: float) -> Mes
     count = 16 * max(2, round(_WALL_NODES * resolution / 16))
     marks = _corner_nodes(corners, count)
     rings = _rings(count, np.log(radius * _MODES / abs(series[1])))
-    points = [np.interp(np.interp(np.arange(count), marks, corners), angles, wall)]
+    points: list[Array] = [np.interp(np.interp(np.arange(count), marks, corners), angles, wall)]
     for level, places in rings[1:]:
         even = places * (2 * np.pi / count)
         theta = even + (np.interp(places, marks, corners) - even) * np.exp(-level)
