@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _OUT, _IN = "#f0b3a5", "#a9cfe5"  # tints of the colour map's two ends
-_SENSITIVITY = "per area and outward motion"
+_SENSITIVITY = "Per area and outward motion"
 
 
 def plot_sensitivity(
@@ -35,12 +35,12 @@ def plot_sensitivity(
                 _draw_outline(drawing, left, coordinates, simplices, values)
                 _draw_profile(right, coordinates, simplices, values)
                 left.set_title(f"Sensitivity of {name}")
-                right.set_ylabel(_SENSITIVITY.capitalize())
+                right.set_ylabel(_SENSITIVITY)
             else:
-                label, limit = f"Sensitivity {_SENSITIVITY}", _limit(values)
+                label, limit = _SENSITIVITY, _limit(coordinates, simplices, values)
                 _draw_views(drawing, [left, right], coordinates, simplices, values, limit, label)
-                left.set_title(f"{name}, from above")
-                right.set_title(f"{name}, from below")
+                left.set_title(f"Sensitivity of {name}, from above")
+                right.set_title("from below")
 
 
 def plot_modes(
@@ -77,10 +77,13 @@ def plot_modes(
             unused.set_axis_off()
 
 
-def _limit(values: Array) -> float:
-    """The end of a colour scale that the few singular nodes at sharp edges do not wash out."""
-    sizes = np.abs(values[np.isfinite(values)])
-    return float(np.quantile(sizes, 0.93) or sizes.max() or 1) if len(sizes) else 1.0
+def _limit(coordinates: Array, simplices: Indices, values: Array, share: float = 0.93) -> float:
+    """A bound on the values over a share of the area: the singular ones at edges would hide all."""
+    areas = np.linalg.norm(_inward_vectors(coordinates, simplices), axis=1)
+    sizes = np.nan_to_num(np.abs(values[simplices]).max(axis=1), posinf=0)
+    order = np.argsort(sizes)
+    beyond = sizes[order][np.cumsum(areas[order]) >= share * areas.sum()]
+    return float(beyond[0] or beyond[-1] or 1) if len(beyond) else 1.0
 
 
 def _inward_vectors(coordinates: Array, simplices: Indices) -> Array:
@@ -110,7 +113,7 @@ def _draw_outline(
 ) -> None:
     from matplotlib.collections import LineCollection
 
-    limit, segments = _limit(values), coordinates[simplices]
+    limit, segments = _limit(coordinates, simplices, values), coordinates[simplices]
     _draw_lines(axes, segments, "0.3", 6.5)
     lines = LineCollection(list(segments), cmap="RdBu_r", lw=5, capstyle="round", zorder=3)
     lines.set_array(values[simplices].mean(axis=1))
@@ -128,7 +131,8 @@ def _draw_profile(axes: "Axes", coordinates: Array, simplices: Indices, values: 
         if side.any():
             _draw_lines(axes, segments[side], colour, 1.3, name)
     low, high = axes.get_ylim()
-    axes.set(xlabel="x", ylim=np.clip([low, high], -3 * _limit(values), 3 * _limit(values)))
+    bound = 2.5 * _limit(coordinates, simplices, values, 0.97)
+    axes.set(xlabel="x", ylim=np.clip([low, high], -bound, bound))
     axes.grid(alpha=0.3)
     if len(simplices):
         axes.legend(fontsize="small")

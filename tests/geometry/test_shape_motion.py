@@ -128,7 +128,7 @@ def test_sides_that_pass_through_each_other_are_found(aerofoil, wing):
 
 
 @pytest.mark.parametrize("values", [np.zeros(10), np.linspace(-0.01, 0.02, 10)])
-def test_sensitivity_of_the_fluid_area_is_minus_one(aerofoil, values):
+def test_sensitivity_of_the_fluid_area_is_minus_one_but_for_corners(aerofoil, values):
     """The gradient of a polygon's area is exact, and knows nothing of normals."""
     x = aerofoil.coordinates(values)
     corners = aerofoil.domain.part.cells["triangle"]
@@ -136,7 +136,12 @@ def test_sensitivity_of_the_fluid_area_is_minus_one(aerofoil, values):
     gradient = np.zeros(x.shape)
     np.add.at(gradient, corners, opposite[..., ::-1] * [-0.5, 0.5])
     found = aerofoil.sensitivity(gradient, values)
-    np.testing.assert_allclose(found[~aerofoil.surface.sharp], -1, atol=0.02)
+    # A corner that moves along its bisector moves both sides by the cosine of half its turn.
+    start, end = aerofoil.surface.simplices.T
+    points = aerofoil.surface_coordinates(values) @ [1, 1j]
+    sides = points[end] - points[start]
+    turns = np.angle(sides[np.argsort(start)] / sides[np.argsort(end)])
+    np.testing.assert_allclose(found, -np.cos(turns / 2), atol=1e-9)
 
 
 def test_areas_of_mixed_faces_add_up():

@@ -65,13 +65,13 @@ def crossing(surface: Surface) -> Array | None:
 
 
 def _piercings(segments: Array, corners: Array) -> Array:
-    """The points at which segments pass through the insides of their simplices."""
+    """The points at which segments pass through their simplices."""
     along = segments[:, 1] - segments[:, 0]
     system = np.concatenate([corners[:, 1:] - corners[:, :1], -along[:, None]], axis=1)
     skew = np.abs(np.linalg.det(system)) > 1e-10 * np.linalg.norm(system, axis=2).prod(axis=1)
     offsets = (segments[:, 0] - corners[:, 0])[skew, :, None]
     fractions = np.linalg.solve(system[skew].transpose(0, 2, 1), offsets)[:, :, 0]
-    within = (np.abs(fractions - 0.5) < 0.5 - 1e-9).all(axis=1) & (
-        fractions[:, :-1].sum(axis=1) < 1
-    )
+    # A simplex includes its rim: on a symmetric mesh, edges pass exactly through edges.
+    within = (fractions[:, :-1] > -1e-9).all(axis=1) & (fractions[:, :-1].sum(axis=1) < 1 + 1e-9)
+    within &= np.abs(fractions[:, -1] - 0.5) < 0.5 - 1e-9
     return np.asarray((segments[skew, 0] + fractions[:, -1:] * along[skew])[within])
