@@ -130,9 +130,14 @@ class _Emitter:
                 before.append(f"#define ROW{k}(l) (a{k} + {at} * {row})")
             if k in self.by_lanes and operand.index == DIRECT:
                 before.append(f"{real} last{k}[{lanes * row}], *home{k} = a{k};")
-                pad.append(f"a{k} = padded(last{k}, a{k}, {row * operand.size}, count, {lanes});")
-                if k in self.results:
-                    unpad.append(f"padded(home{k}, a{k}, {row * operand.size}, count, count);")
+                if k not in self.results:
+                    copy = f"padded(last{k}, a{k}, {row * operand.size}, count, {lanes})"
+                    pad.append(f"a{k} = {copy};")
+                    continue
+                # Added, not copied back: the loop may also scatter into these rows through a map.
+                pad.append(f"a{k} = __builtin_memset(last{k}, 0, sizeof last{k});")
+                store = f"home{k}[n] {'=' if operand.overwrite else '+='} last{k}[n];"
+                unpad.append(f"for (int n = 0; n < count * {row}; n++) {store}")
         tail = f"if (__builtin_expect(count < {lanes}, 0)) {{"
         return [*before, tail, *pad, "}"], [tail, *unpad, "}}"] + ["RESTORE_MODE"] * flush
 

@@ -64,7 +64,6 @@ def taylor_rates(
     point: Any, outputs: Sequence[str], direction: Array, step: float = 0.004, halvings: int = 9
 ) -> Array:
     """(outputs, 3): how fast the remainders of the zeroth, first and second-order models fall."""
-    values = np.array([point.value(name) for name in outputs])
     slopes = np.array([point.gradient(name) @ direction for name in outputs])
     curvatures = np.array([point.hessian_vector(name, direction) @ direction for name in outputs])
     steady = hasattr(point, "linearization")
@@ -77,6 +76,8 @@ def taylor_rates(
         return np.array([other.value(name) for name in outputs])
 
     rtol = getattr(point.problem, "rtol", 1e-12)
+    # The point itself is polished too, or its own error would hide the smallest remainders.
+    values = moved(0.0) if steady else np.array([point.value(name) for name in outputs])
     return remainder_rates(moved, values, slopes, curvatures, step, halvings, rtol)
 
 
