@@ -8,7 +8,7 @@ from typing import Literal
 
 from hpcad.errors import InputError
 
-Schedule = Literal["auto", "store_all", "binomial", "two_level"]
+Schedule = Literal["auto", "store_all", "recompute_all", "binomial", "two_level"]
 
 _SIZE = re.compile(r"(\d+(?:\.\d*)?(?:e[+-]?\d+)?|\.\d+) *(?:([kmgt])(i?)(b?)|b|bytes?)?")
 
@@ -24,7 +24,7 @@ class Memory:
     disk_snapshots: int | None = None
     """States that it keeps in `directory` besides."""
     schedule: Schedule = "auto"
-    """Which states it keeps: all, binomial checkpoints, or those in memory and on disk."""
+    """Which states it keeps: all, the first, binomial checkpoints, or some on disk as well."""
     directory: Path | None = None
     """For scratch files. By default, the output folder, or the system's temporary folder."""
 
