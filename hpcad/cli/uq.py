@@ -1,0 +1,130 @@
+"""Find the mean, spread and distribution of the outputs under a case's [uncertainty] table, and
+check by full solves whether their Taylor models can be trusted."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any
+
+from hpcad import uncertainty
+from hpcad.cli import files, uq_tables
+from hpcad.cli.job import Job
+from hpcad.cli.steady import solve_flow, stop_if_asked
+from hpcad.derivatives.problem import Problem
+from hpcad.errors import ConvergenceError, InputError
+from hpcad.io.delimited import write_csv
+from hpcad.io.names import file_text
+from hpcad.model import Model
+from hpcad.parallel.collective import on_root
+from hpcad.studies.uncertainty.inputs import Inputs
+from hpcad.studies.uncertainty.journal import Journal
+from hpcad.studies.uncertainty.report import Report
+from hpcad.studies.uncertainty.settings import Uncertainty
+from hpcad.studies.uncertainty.study import Study
+
+SAMPLES = "samples.h5"
+SURROGATE = "surrogate.json"
+_BUILT_IN = {"mach": 0.01, "alpha": 0.25}
+_COLUMNS_PER_SOLVE = 16
+"""A full solve is worth a group of its own, as so many columns of a Hessian are."""
+_MOST_COLUMNS = 100
+
+
+def plan(job: Job) -> tuple[Model, Problem, Inputs, list[str]]:
+    if job.case.uncertainty is None:
+        if job.case.source is not None:
+            raise InputError(
+                f"{job.case.source} has no [uncertainty] table. Add one, with a line such as "
+                "std = { mach = 0.01, alpha = 0.25 }, or use --set uncertainty.std.mach=0.01."
+            )
+        job.case = dataclasses.replace(job.case, uncertainty=Uncertainty(std=dict(_BUILT_IN)))
+    settings: Uncertainty = job.case.uncertainty
+    sampled = [m for m in settings.methods if m in ("monte_carlo", "control_variate")]
+    solves = sum(map(settings.sample_count, sampled)) + 4 * settings.trust
+    solves += settings.points**2 * ("quadrature" in settings.methods)
+    model = job.load(columns=_COLUMNS_PER_SOLVE * solves)
+    problem, inputs, outputs = uncertainty.prepare(model, settings)
+    uq_tables.show_inputs(job.console, inputs)
+    job.console.say(f"\nMethods  {', '.join(settings.methods)}")
+    return model, problem, inputs, outputs
+
+
+def run(job: Job) -> None:
+    model, problem, inputs, outputs = plan(job)
+    settings: Uncertainty = job.case.uncertainty
+    journal = open_journal(job, model, outputs, settings.tolerance, surface=settings.surface)
+    point = solve_flow(job, model)
+    stop_if_asked(job)
+    study = Study(uncertainty.lifted(problem, point), settings, inputs, outputs, journal)
+    try:
+        report = study.run()
+    finally:
+        job.result.update(_record(study.report))
+    job.seconds = _seconds(study, point.seconds["flow"])
+    uq_tables.show(job.console, report, settings)
+    on_root(job.world, lambda: _write_files(job, report, inputs))
+    for method, samples in report.samples.items():
+        if method != "trust" and not samples.good.any():
+            reason = next(iter(samples.failures.values()))
+            raise ConvergenceError(f"Every sample of {method} failed. The first: {reason}")
+    job.write_result()
+    files.write_flow(job, point)
+    problem.close()
+    job.finish()
+
+
+def open_journal(
+    job: Job, model: Model, outputs: Sequence[str], tolerance: float, **more: Any
+) -> Journal:
+    """The job's record of full solves, with what it already holds if the job is resumed."""
+    case, identity = job.case.settings(), model.identity()
+    del identity["flow"]  # a solve is filed under its own controls
+    identity |= {
+        "shape": model.shape and model.shape.digest[:16],
+        "reference": case["reference"],
+        "measures": case.get("measures"),
+        "outputs": list(outputs),
+        "tolerance": max(tolerance, job.case.solver.tolerance),
+        **{key: value and dataclasses.asdict(value) for key, value in more.items()},
+    }
+    journal = Journal(job.folder / SAMPLES, job.world, identity, job.case.output.restart_seconds)
+    if job.arguments.resume and (count := journal.load()):
+        job.console.say(f"Resuming from {journal.path}, with {count} solves")
+    return journal
+
+
+def _record(report: Report) -> dict[str, Any]:
+    statistics = {
+        name: {method: estimate.record() for method, estimate in by_method.items()}
+        for name, by_method in report.statistics.items()
+    }
+    rest = {"inputs": report.inputs, "costs": report.costs, "trust": report.trust}
+    return {"statistics": statistics, **rest, "warnings": report.warnings}
+
+
+def _seconds(study: Study, flow: float) -> dict[str, float]:
+    spent = {name: cost.seconds for name, cost in study.at.costs.items() if name != "centre"}
+    gradient = spent.pop("gradients", 0.0)
+    hessian = sum(spent.pop(name, 0.0) for name in ("hessians", "tangents", "moments3"))
+    return {"flow": flow + sum(spent.values()), "gradient": gradient, "hessian": hessian}
+
+
+def _write_files(job: Job, report: Report, inputs: Inputs) -> None:
+    if report.surrogate is not None:
+        report.surrogate.save(job.folder / SURROGATE)
+    rows = inputs.rows[:_MOST_COLUMNS]
+    for method, samples in report.samples.items() if job.case.output.fields else ():
+        header = [*inputs.names[:_MOST_COLUMNS], *report.statistics, "failure"]
+        table = zip(samples.controls[:, rows], samples.values, strict=True)
+        lines = (
+            [*where, *values, samples.failures.get(k, "")]
+            for k, (where, values) in enumerate(table)
+        )
+        write_csv(job.folder / f"samples_{method}.csv", header, lines)
+    if job.case.output.plots:
+        from hpcad.io.uncertainty_plots import plot_distribution
+
+        for name in report.statistics:
+            limits = job.case.uncertainty.limits.get(name, ())
+            plot_distribution(
+                job.folder / f"distribution_{file_text(name)}.png", report, name, limits
+            )

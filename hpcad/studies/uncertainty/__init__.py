@@ -1,0 +1,1 @@
+"""The statistics of outputs under uncertain controls, from derivatives and from samples."""

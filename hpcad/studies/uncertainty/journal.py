@@ -1,0 +1,65 @@
+"""The outputs of the full solves made so far, kept on disk so that a stopped study goes on."""
+
+import hashlib
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hpcad.arrays import Array
+from hpcad.errors import InputError
+from hpcad.parallel.collective import Comm, on_root
+from hpcad.storage import hdf5
+from hpcad.storage.difference import describe_difference
+from hpcad.storage.formats import Format
+
+_FORMAT = Format("samples", 1)
+_KEY_BYTES = 16
+
+
+def key_of(controls: Array) -> bytes:
+    """The same for controls that differ only by round-off, as they may between machines."""
+    mantissas, exponents = np.frexp(controls)
+    rounded = np.ldexp(np.round(mantissas * 2.0**36), exponents) + 0.0
+    return hashlib.blake2b(rounded.tobytes(), digest_size=_KEY_BYTES).digest()
+
+
+class Journal:
+    """Solves are filed by their controls, so any method, seed or rank count may reuse them."""
+
+    def __init__(
+        self, path: Path, world: Comm, identity: Mapping[str, Any], seconds: float = 120.0
+    ) -> None:
+        """`identity` is all else that the outputs depend on. `seconds` is the time between saves."""
+        self.path, self.world, self.identity, self.seconds = path, world, identity, seconds
+        self.values: dict[bytes, Array] = {}
+
+    def load(self) -> int:
+        """Collective. Take up what the file holds, if it exists, and say how many solves that is."""
+        self.values = on_root(self.world, self._read)
+        return len(self.values)
+
+    def save(self) -> None:
+        """Collective."""
+        on_root(self.world, self._write)
+
+    def _read(self) -> dict[bytes, Array]:
+        if not os.path.exists(self.path):
+            return {}
+        with hdf5.reading(self.path, _FORMAT) as file:
+            if difference := describe_difference(hdf5.get_json(file, "identity"), self.identity):
+                raise InputError(
+                    f"{self.path} was {difference}. Leave out --resume to start afresh, or "
+                    "choose another output folder."
+                )
+            pairs = zip(file["keys"][...], file["values"][...], strict=True)
+            return {key.tobytes(): values for key, values in pairs}
+
+    def _write(self) -> None:
+        keys = np.frombuffer(b"".join(self.values), np.uint8).reshape(-1, _KEY_BYTES)
+        with hdf5.creating(self.path, _FORMAT) as file:
+            hdf5.put_json(file, "identity", self.identity)
+            hdf5.put(file, "keys", keys)
+            hdf5.put(file, "values", list(self.values.values()))

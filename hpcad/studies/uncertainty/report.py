@@ -1,0 +1,90 @@
+"""What a study finds."""
+
+import dataclasses
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+from hpcad.arrays import Array
+from hpcad.surrogate import Surrogate
+
+
+@dataclass(frozen=True)
+class Cost:
+    """Of a method if it ran alone. Methods that run together share their derivatives."""
+
+    solves: int = 0
+    """Full, nonlinear ones."""
+    linear_solves: int = 0
+    residuals: int = 0
+    seconds: float = 0.0
+
+    def __add__(self, other: "Cost") -> "Cost":
+        pairs = zip(dataclasses.astuple(self), dataclasses.astuple(other), strict=True)
+        return Cost(*(a + b for a, b in pairs))
+
+
+@dataclass
+class Estimate:
+    """One output by one method. What the method does not give is NaN, None or empty."""
+
+    mean: float = math.nan
+    std: float = math.nan
+    mean_interval: tuple[float, float] | None = None
+    """At the study's confidence, where sampling makes the mean uncertain."""
+    quantiles: dict[float, float] = field(default_factory=dict)
+    exceedance: dict[float, float] = field(default_factory=dict)
+    """For each limit, the probability that the output is above it."""
+    shares: dict[str, float] = field(default_factory=dict)
+    """Each input's share of the variance."""
+    model_bounds: tuple[float, float] | None = None
+    """Of the second-order model over the inputs' box. They do not bound the output itself."""
+    bounds_attained: bool | None = None
+    variance_reduction: float | None = None
+    """How many times more full solves plain Monte Carlo would need for the same interval."""
+    samples: int | None = None
+    failed: int | None = None
+    """Of the samples. They are left out of the statistics."""
+    values: Array | None = field(default=None, repr=False)
+    """Equally likely values of the output, to draw its distribution from."""
+
+    def record(self) -> dict[str, Any]:
+        given = {key: value for key, value in vars(self).items() if key != "values"}
+        return {key: value for key, value in given.items() if value is not None and value != {}}
+
+
+@dataclass(frozen=True)
+class Trust:
+    """One output's Taylor models against full solves."""
+
+    errors: dict[str, float]
+    """For "moments1" and "moments2": the model's error over the output's standard deviation."""
+    trusted: bool
+    """Whether the highest model that the study used is within its tolerance."""
+    solves: int
+    failed: int
+
+
+@dataclass
+class Report:
+    """`statistics[output][method]` is an `Estimate`."""
+
+    inputs: dict[str, dict[str, float]]
+    """The mean and std of each."""
+    statistics: dict[str, dict[str, Estimate]]
+    costs: dict[str, Cost] = field(default_factory=dict)
+    trust: dict[str, Trust] = field(default_factory=dict)
+    samples: dict[str, Any] = field(default_factory=dict, repr=False)
+    """For each method that has them, its `Samples`, with the reasons for those that failed."""
+    warnings: list[str] = field(default_factory=list)
+    surrogate: Surrogate | None = field(default=None, repr=False)
+
+
+def grouped_shares(estimates: dict[str, Estimate], most: int = 12) -> dict[str, float]:
+    """The shares by the best method that has them. Of many inputs, "shape[3]" counts as "shape"."""
+    shares = next((e.shares for e in reversed(estimates.values()) if e.shares), {})
+    grouped: dict[str, float] = {}
+    for name, share in shares.items():
+        label = name.split("[")[0] if len(shares) > most else name
+        grouped[label] = grouped.get(label, 0.0) + share
+    return grouped

@@ -1,0 +1,169 @@
+"""Outputs at many controls: by full solves, or from one residual and the centre's adjoints."""
+
+import math
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from hpcad import progress
+from hpcad.arrays import Array
+from hpcad.derivatives.point import Point
+from hpcad.errors import ConvergenceError, InputError, StoppedEarly
+from hpcad.parallel import stop
+from hpcad.parallel.collective import idle_barrier, total
+from hpcad.solvers.newton import Iterate
+from hpcad.studies.uncertainty.journal import Journal, key_of
+from hpcad.studies.uncertainty.starts import Starts, residual_size
+
+_WARM_STEPS = 100
+"""A solve that needs more steps than this from a neighbour is begun again from cold."""
+
+
+@dataclass
+class Samples:
+    """`values` is (samples, outputs), and NaN in the rows that `failures` gives reasons for."""
+
+    controls: Array
+    values: Array
+    failures: dict[int, str] = field(default_factory=dict)
+
+    @property
+    def good(self) -> Array:
+        return np.asarray(np.isfinite(self.values).all(axis=1))
+
+
+class FullSolves:
+    """Shares solves out over the groups, and makes none twice. Collective over all of them."""
+
+    def __init__(
+        self, starts: Starts, outputs: Sequence[str], tolerance: float, journal: Journal | None
+    ) -> None:
+        self.starts, self.outputs, self.journal = starts, list(outputs), journal
+        self.problem, self.groups = starts.centre.problem, starts.centre.groups
+        self.tolerance = max(tolerance, self.problem.solver.settings.tolerance)
+        self.count = self.steps = 0
+        """The solves that were made here, and their Newton steps."""
+        self._values = journal.values if journal else {}
+        self._values[key_of(starts.centre.controls)] = self._outputs_at(starts.centre)
+        self._failures: dict[bytes, str] = {}
+
+    def __call__(self, controls: Array, stage: str = "samples") -> Samples:
+        """The outputs at each row of controls. Raises StoppedEarly if the run must stop."""
+        controls = self.groups.world.bcast(controls)
+        keys = [key_of(row) for row in controls]
+        known = self._values.keys() | self._failures.keys()
+        wanted = list({key: k for k, key in enumerate(keys) if key not in known}.values())
+        mine = controls[[wanted[k] for k in self.groups.share(len(wanted))]]
+        # From the centre outward, so that each solve has neighbours.
+        distances = np.linalg.norm(self.starts.offsets(mine, self.starts.centre.controls), axis=1)
+        queue, left = list(mine[np.argsort(-distances, kind="stable")]), len(wanted)
+        while left:
+            left -= self._round(queue, stage, len(wanted) - left, len(wanted))
+            if left and stop.should_stop(self.groups.world):
+                kept = f" {self.journal.path} has the solves so far" if self.journal else ""
+                raise StoppedEarly(f"{stop.reason()}, with {left} solves of {stage} to go.{kept}")
+        missing = np.full(len(self.outputs), np.nan)
+        values = np.array([self._values.get(key, missing) for key in keys])
+        failures = {k: self._failures[key] for k, key in enumerate(keys) if key in self._failures}
+        return Samples(controls, values, failures)
+
+    def _round(self, queue: list[Array], stage: str, done: int, count: int) -> int:
+        """Each group works alone until it is time to save. Says how many samples they finished."""
+        comm, found = self.problem.comm, []
+        ends = time.monotonic() + (self.journal.seconds if self.journal else math.inf)
+        try:
+            while queue and not (found and comm.bcast(time.monotonic() > ends)):
+                with progress.muted():
+                    found.append((key_of(queue[-1]), *self._solve(queue[-1])))
+                queue.pop()
+                if (about := done + len(found) * self.groups.count) < count:
+                    progress.report(progress.Count(stage, about, count))
+        except StoppedEarly:
+            pass  # every group hears of it, and they save together
+        idle_barrier(self.groups.across)
+        everyone = [one for group in self.groups.across.allgather(found) for one in group]
+        for key, result, steps in everyone:
+            self.count, self.steps = self.count + 1, self.steps + steps
+            if isinstance(result, str):
+                self._failures[key] = result
+            else:
+                self._values[key] = result
+        if self.journal:
+            self.journal.save()
+        progress.report(progress.Count(stage, done + len(everyone), count))
+        return len(everyone)
+
+    def _solve(self, controls: Array) -> tuple[Array | str, int]:
+        """The outputs, or why there are none; and the Newton steps."""
+        steps, warm = 0, True
+
+        def watch(iterate: Iterate | None = None) -> None:
+            nonlocal steps
+            if stop.should_stop(self.problem.comm):
+                raise StoppedEarly(stop.reason())
+            steps += iterate is not None
+            if warm and steps > _WARM_STEPS:
+                raise ConvergenceError("The warm start led nowhere.")
+
+        def solve(start: Array | None) -> Point:
+            options = {"tolerance": self.tolerance, "on_step": watch, "alone": True}
+            point: Point = self.problem.solve(controls, start=start, **options)
+            return point
+
+        watch()
+        try:
+            try:
+                point = solve(self.starts.best(controls))
+            except ConvergenceError:
+                warm = False
+                point = solve(None)
+        except (ConvergenceError, InputError) as error:  # the second is a tangled mesh, or the like
+            return str(error), steps
+        self.starts.add(point)
+        values = self._outputs_at(point)
+        return values if np.isfinite(values).all() else "An output is not finite.", steps
+
+    def _outputs_at(self, point: Point) -> Array:
+        return np.array([point.value(name) for name in self.outputs])
+
+
+def corrected_outputs(
+    centre: Point,
+    outputs: Sequence[str],
+    controls: Array,
+    change: Callable[[Array], Array] | None = None,
+    stage: str = "imc",
+) -> Samples:
+    """Collective. Ghate and Giles's inexpensive Monte Carlo: J − ΠᵀΨ at each row of controls.
+
+    The state is the centre's, or moves by `change(step in the controls)`. The error is then of
+    second order in the step, or of third.
+    """
+    problem, groups, adjoints = centre.problem, centre.groups, centre.adjoints(outputs)
+    values, failures = np.zeros((len(controls), len(outputs))), {}
+    mine = groups.share(len(controls))
+    for done, k in enumerate(mine, start=1):
+        if done % 16 == 1 and stop.should_stop(problem.comm):
+            break
+        try:
+            with progress.muted():
+                state = centre.state + (change(controls[k] - centre.controls) if change else 0.0)
+            point = problem.at(controls[k], state, alone=True)
+            residual = point.evaluate(problem.equation.residual)[..., None]
+            with np.errstate(all="ignore"):
+                corrections = centre.linearization.inner(adjoints, residual)[:, 0]
+                values[k] = [point.value(name) for name in outputs] - corrections
+            if not math.isfinite(residual_size(point) + values[k].sum()):
+                failures[k] = "The extrapolated state is not physical."
+        except (ConvergenceError, InputError) as error:
+            failures[k] = str(error)
+        progress.report(progress.Count(stage, done * len(controls) // len(mine), len(controls)))
+    idle_barrier(groups.across)
+    if stop.should_stop(groups.world):
+        raise StoppedEarly(f"{stop.reason()}, during {stage}")
+    failures = {k: why for found in groups.across.allgather(failures) for k, why in found.items()}
+    values = total(groups.across, values)
+    values[list(failures)] = np.nan
+    return Samples(controls, values, failures)
