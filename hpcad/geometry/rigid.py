@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
-from hpcad.ad import Scalar, Vector, cos, sin, stack
+from hpcad.ad import Scalar, Vector, stack
 from hpcad.geometry.dual import Dual
 from hpcad.geometry.facets import Piece, area_vector, centroid
 from hpcad.loops import Field, pointwise
@@ -39,9 +39,9 @@ class RigidBody:
         )
 
 
-def pitched(vector: Vector, angle: Scalar) -> Vector:
-    """A vector turned nose-up by `angle` radians: from a pitched body's axes to fixed ones."""
-    c, s, along, up = cos(angle), sin(angle), vector[0], vector[-1]
+def pitched(vector: Vector, c: Scalar, s: Scalar) -> Vector:
+    """Turned nose-up by the angle of this cosine and sine: from a body's axes to fixed ones."""
+    along, up = vector[0], vector[-1]
     return stack(c * along + s * up, *vector[1:-1], c * up - s * along)
 
 

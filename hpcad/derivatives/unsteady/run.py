@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from hpcad import progress
 from hpcad.ad.compiler import solver_clock
 from hpcad.arrays import Array
+from hpcad.derivatives.checks import Check, random_direction
 from hpcad.derivatives.controls import Selection
 from hpcad.derivatives.point import Output, Point
 from hpcad.derivatives.unsteady.schedules import free_room, snapshots_for
@@ -148,6 +149,23 @@ class Run:
         """H times a vector, or each column of a matrix."""
         (found,) = self._products(self.weights([output]), self._embedded(vectors, controls))
         return found[self.problem.controls.indices(controls)].reshape(np.shape(vectors))
+
+    def sweep_checks(
+        self, outputs: Sequence[str], controls: Selection = None, seed: int = 0
+    ) -> list[Check]:
+        """Along two random directions: tangent against reverse sweeps, and symmetry."""
+        pair = np.stack([random_direction(self, controls, seed + k) for k in (1, 2)], axis=1)
+        forward, reverse = self.slopes(outputs, pair), self.gradients(outputs) @ pair
+        blocks = self.hessians(outputs, directions=pair, symmetrize=False)
+        tolerance, checks = max(1e4 * self.problem.rtol, 1e-10), []
+        for k, name in enumerate(outputs):
+            for title, first, second in (
+                (f"Tangent against adjoint gradient of {name}", forward[k], reverse[k]),
+                (f"Symmetry of the Hessian of {name}", blocks[k], blocks[k].T),
+            ):
+                error = float(np.abs(first - second).max() / (np.abs(second).max() or 1.0))
+                checks.append(Check(title, error, f"below {tolerance:.0e}", error < tolerance))
+        return checks
 
     def _embedded(self, vectors: ArrayLike, controls: Selection) -> Array:
         return Point._embedded(self, vectors, controls)  # type: ignore[arg-type]

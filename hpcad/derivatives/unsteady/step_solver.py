@@ -98,7 +98,7 @@ class StepSolver:
     ) -> tuple[float, Scope, float]:
         equation, safe = self.equation, float(np.isfinite(change).all())
         if safe and equation.largest_step:
-            safe = equation.largest_step(state, change)
+            safe = float(np.min(equation.largest_step(state, change), initial=1.0))
         fraction = float(total(self._items.comm, safe, MPI.MIN))
         while fraction > 0.05:
             trial = base.child({equation.state: state + fraction * change})

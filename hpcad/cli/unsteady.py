@@ -1,0 +1,158 @@
+"""Step the flow of a case through time, and report its outputs with their histories.
+
+The gradient, Hessian and check commands hand a case with a [time] table over to `run` as well.
+"""
+
+import dataclasses
+import hashlib
+from typing import Any
+
+import numpy as np
+
+from hpcad.cli import report
+from hpcad.cli.check import check_point
+from hpcad.cli.job import Job
+from hpcad.cli.steady import solve_flow, stop_if_asked
+from hpcad.cli.unsteady_files import UnsteadyFiles
+from hpcad.derivatives.unsteady import Run
+from hpcad.derivatives.unsteady.run import check_method
+from hpcad.errors import InputError
+from hpcad.euler.motion import CONTROLS as MOTION_CONTROLS
+from hpcad.euler.unsteady import UnsteadyEuler
+from hpcad.io.spelling import advice
+from hpcad.io.tables import plain
+from hpcad.io.unsteady_case import unsteady_problem
+from hpcad.io.unsteady_restart import Restarts
+from hpcad.model import Model
+
+
+def plan(job: Job) -> UnsteadyEuler:
+    """Set the problem up, check the names that the case uses, and say what will be run."""
+    if job.command == "hessian":
+        check_method(job.case.derivatives.method)
+    model = job.load(columns=None if job.command == "hessian" else 0)
+    problem = unsteady_problem(model)
+    if problem.memory.directory is None:
+        problem.memory = dataclasses.replace(problem.memory, directory=job.folder)
+    wanted = job.case.derivatives
+    if wanted.controls is None:
+        wanted = dataclasses.replace(wanted, controls=tuple(model.problem.controls.slices))
+        job.case = dataclasses.replace(job.case, derivatives=wanted)
+    _check_names(job, problem)
+    time, motion = problem.time, job.case.motion
+    line = f"Time     {time.steps} {time.scheme} steps" + (f" of {time.dt:g}" if time.dt else "")
+    if motion is not None and time.dt:
+        period = np.pi / (motion.reduced_frequency * job.case.flow.mach) / time.dt
+        line += f": {time.steps / period:.3g} periods of {period:.4g} steps"
+    job.console.say(line)
+    return problem
+
+
+def run(job: Job) -> None:
+    problem = plan(job)
+    try:
+        _run(job, problem)
+    finally:
+        problem.close()
+
+
+def _run(job: Job, problem: UnsteadyEuler) -> None:
+    assert job.model is not None
+    steady, files = None, UnsteadyFiles(job, problem)
+    if problem.start.steady is not None:
+        steady = solve_flow(job, job.model)
+        stop_if_asked(job)
+        job.result["outputs"] = {}  # the steady values are not those of the run
+    controls, outputs = job.case.derivatives.controls, report.outputs(job)
+    differentiated, journal = job.command != "unsteady", _restarts(job, job.model, problem)
+    run = problem.solve(start=steady, record=differentiated, on_step=files.frame, journal=journal)
+    _record_values(job, run)
+    if differentiated:
+        report.record(job, "gradient", run.gradients(outputs, controls))
+    if job.command == "hessian":
+        report.record(job, "hessian", run.hessians(outputs, controls))
+    _record_sweeps(job, run)
+    if job.command != "check":
+        job.write_result()
+    report.show(job)
+    files.write(run, outputs, differentiated)
+    if job.command == "check":
+        check_point(job, run)
+    else:
+        job.finish()
+
+
+def _record_values(job: Job, run: Run) -> None:
+    problem = run.problem
+    chosen = problem.controls.indices(job.case.derivatives.controls)
+    job.result["controls"] = [problem.controls.names[k] for k in chosen]
+    job.result["control_values"] = run.controls[chosen]
+    job.result["outputs"] = {name: {"value": run.value(name)} for name in report.outputs(job)}
+    if problem.time.scheme == "pseudo":
+        job.result["flow"] = {"steps": run.steps, "residual": (residual := problem.residual(run))}
+        job.console.say(f"Flow     residual {residual:.1e} after {run.steps} steps")
+    job.seconds = run.seconds
+
+
+def _record_sweeps(job: Job, run: Run) -> None:
+    taken = [cost for cost in run.costs if cost.forward_steps]
+    job.result["sweeps"] = [
+        {
+            "schedule": cost.schedule.name,
+            "snapshots": cost.schedule.in_memory,
+            "disk_snapshots": cost.schedule.on_disk,
+            "columns": cost.columns,
+            "forward_steps": cost.forward_steps,
+        }
+        for cost in taken
+    ]
+    for cost in dict.fromkeys(taken):
+        what = f"{cost.columns} column(s)" if cost.columns else "gradient"
+        job.console.say(f"Sweep    {what}: {cost.schedule}; {cost.forward_steps} steps forward")
+
+
+def _check_names(job: Job, problem: UnsteadyEuler) -> None:
+    wanted, controls = job.case.derivatives, problem.controls
+    for key, known, offered in (
+        ("outputs", problem.outputs, problem.outputs),
+        ("controls", {*controls.slices, *controls.names}, [*controls.slices, "initial_state"]),
+    ):
+        for name in getattr(wanted, key):
+            if name not in known:
+                remedy = advice(name, dict.fromkeys(offered), key)
+                if name in MOTION_CONTROLS and key == "controls":
+                    remedy = "Give the case a [motion] table."
+                if name.startswith("shape") and "shape" not in controls.slices:
+                    remedy = "Give the case a [shape] table."
+                raise InputError(f"derivatives.{key} names {name!r}, which is unknown. {remedy}")
+
+
+def _restarts(job: Job, model: Model, problem: UnsteadyEuler) -> Restarts:
+    case, time = job.case, problem.time
+    run: dict[str, Any] = model.identity() | {
+        "time": {key: getattr(time, key) for key in ("scheme", "steps", "dt", "cfl", "start")},
+        "motion": case.motion,
+        "reference": case.reference,
+        "outputs": list(problem.outputs),
+    }
+    run["time"]["initial"] = _initial_digest(problem) if time.initial else None
+    controls = {
+        "controls": {name: len(problem.controls.indices(name)) for name in problem.controls.slices},
+        "basis": model.shape and model.shape.digest,
+    }
+    return Restarts(
+        job.folder / "unsteady",
+        model.domain,
+        plain(run),
+        plain(controls),
+        resume=job.arguments.resume,
+        seconds=case.output.restart_seconds,
+        leads=model.groups.index == 0,
+    )
+
+
+def _initial_digest(problem: UnsteadyEuler) -> str:
+    (state, *_) = problem.start.levels(problem.scope(problem.controls.values), None)
+    whole = problem.domain.gather(state)
+    digest = None if whole is None else hashlib.sha256(whole.tobytes()).hexdigest()[:16]
+    return str(problem.comm.bcast(digest))

@@ -1,0 +1,107 @@
+"""The place that an unsteady run and each of its sweeps has reached, on disk."""
+
+import os
+import time
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from hpcad import progress
+from hpcad.derivatives.unsteady.journal import Journal, Place
+from hpcad.derivatives.unsteady.trajectory import FORWARD
+from hpcad.errors import InputError, StoppedEarly
+from hpcad.mesh.domain import Domain
+from hpcad.parallel import stop
+from hpcad.storage.difference import describe_difference
+from hpcad.storage.fields import read_fields, read_header, write_fields
+from hpcad.storage.formats import Format
+
+FORMAT = Format("unsteady restart", 1)
+
+
+class Restarts(Journal):
+    """One file for the run and one for each sweep, which any number of ranks can read."""
+
+    def __init__(
+        self,
+        folder: Path,
+        domain: Domain,
+        run: Mapping[str, Any],
+        controls: Mapping[str, Any],
+        *,
+        resume: bool,
+        seconds: float,
+        leads: bool,
+    ) -> None:
+        """`run` is all that the run depends on, and `controls` what else its sweeps do.
+
+        Every group takes the same run, so only the one that `leads` saves it.
+        """
+        self.folder, self.domain, self.comm = folder, domain, domain.comm
+        self.run, self.controls = dict(run), dict(controls)
+        self.resume, self.seconds, self.leads = resume, seconds, leads
+        self._saved_at = time.monotonic()
+
+    def load(self, name: str) -> Place | None:
+        path = self._path(name)
+        if not self.resume or not self.comm.bcast(os.path.exists(path)):
+            return None
+        header = read_header(path, FORMAT, self.comm)
+        if other := describe_difference(header.metadata["case"], self._identity(name)):
+            if name != FORWARD:
+                return None
+            raise InputError(
+                f"{path} is from another case: it was {other}. Restore its settings, or leave "
+                "out --resume."
+            )
+        level, fields = header.metadata["level"], {}
+        if header.fields:
+            fields = read_fields(path, FORMAT, self.comm, self.domain.node_ids)
+        where = "which is finished" if level < 0 else f"at step {level}"
+        progress.report(progress.Note(f"Resuming from {path}, {where}"))
+        return Place(level, [fields[str(k)] for k in range(len(fields))], header.arrays["numbers"])
+
+    def offer(self, name: str, place: Callable[[], Place]) -> None:
+        if stop.should_stop(self.comm):
+            self._save(name, now := place())
+            what = "run" if name == FORWARD else "sweep back through time"
+            raise StoppedEarly(
+                f"{stop.reason()}. The {what}, at step {now.level}, is saved in {self.folder}"
+            )
+        due = time.monotonic() - self._saved_at >= self.seconds
+        if self.comm.bcast(due) if self.comm.size > 1 else due:
+            self._try_to_save(name, place())
+
+    def finish(self, name: str, place: Callable[[], Place]) -> None:
+        if name == FORWARD and not self.resume and self.leads and self.comm.rank == 0:
+            for stage in ("reverse", "second"):
+                for path in self.folder.glob(f"{stage}-*.h5"):
+                    with suppress(OSError):
+                        path.unlink()
+        self._try_to_save(name, place())
+
+    def _try_to_save(self, name: str, place: Place) -> None:
+        try:
+            self._save(name, place)
+        except InputError as error:  # the disk may have room again by the end
+            progress.report(progress.Note(str(error), warning=True))
+
+    def _save(self, name: str, place: Place) -> None:
+        self._saved_at = time.monotonic()
+        if self.leads or name != FORWARD:
+            write_fields(
+                self._path(name),
+                FORMAT,
+                self.comm,
+                self.domain.node_ids,
+                {str(k): field for k, field in enumerate(place.fields)},
+                {"case": self._identity(name), "level": place.level},
+                {"numbers": place.numbers},
+            )
+
+    def _identity(self, name: str) -> dict[str, Any]:
+        return self.run if name == FORWARD else self.run | self.controls
+
+    def _path(self, name: str) -> Path:
+        return self.folder / f"{name}.h5"
