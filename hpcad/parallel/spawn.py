@@ -78,6 +78,7 @@ def launch_environment(ranks: int, extra: Mapping[str, str] | None = None) -> di
     wanted["PRTE_MCA_hwloc_default_binding_policy"] = "none"
     if ranks > len(usable_cores()):
         wanted["OMPI_MCA_mpi_yield_when_idle"] = "1"
+        wanted["MPIR_CVAR_ENABLE_HEAVY_YIELD"] = "1"  # or MPICH spins out each time slice
     inherited = {k: v for k, v in os.environ.items() if not k.startswith(_RANK_VARIABLES)}
     return {**wanted, **inherited, **(extra or {})}
 
