@@ -38,6 +38,8 @@ def run_checks(
     if hasattr(point, "linearization"):
         checks += _residual_checks(point, direction, seed)
         checks += _solve_checks(point, outputs, controls, seed)
+    elif hasattr(point, "sweep_checks"):
+        checks += point.sweep_checks(outputs, controls, seed)
     rates = taylor_rates(point, outputs, direction)
     for name, found in zip(outputs, rates, strict=True):
         for order, rate in enumerate(found, start=1):
@@ -71,6 +73,8 @@ def taylor_rates(
 
     def moved(h: float) -> Array:
         start = {"start": point.state + h * motion, "tolerance": 1e-14} if steady else {}
+        if hasattr(point, "sweep_checks"):
+            start = {"start": point, "record": False}
         with progress.muted():
             other = point.problem.solve(point.controls + h * direction, **start)
         return np.array([other.value(name) for name in outputs])

@@ -1,66 +1,87 @@
-/* The passes of GMRES over its basis, for K independent systems that lie side by side.
+/* The passes of block GMRES over its basis. A block is K vectors, laid out (row, K).
 
-   A basis vector is `length` numbers, a multiple of WIDE, and number i belongs to system i % K.
-   The passes go tile by tile, so that the new vector stays in the cache while the basis streams. */
-#define WIDE (K > LANES ? K : LANES)
-#define TILE 512
+   `length` counts a block's numbers, and is a multiple of 16. The passes go tile by tile, so that
+   the new block stays in the cache while the basis streams past. Small matrices are in double
+   precision, row by row. */
+#if K == 1 /* the lanes then run along the vector */
+#define WIDE LANES
+#define ENTRY(block, i, k) block[i]
+#else
+#define WIDE K
+#define ENTRY(block, i, k) ((const REAL *)(block + (i)))[k]
+#endif
+#define TILE (8192 / sizeof(V))
+#define EACH(k) _Pragma("GCC unroll 16") for (int k = 0; k < K; k++)
+#define TILES for (long start = 0, end; end = start + TILE < n ? start + TILE : n, start < n; start = end)
 typedef REAL V VECTOR(REAL, WIDE);
+typedef double Exact VECTOR(double, WIDE);
 
-INLINE void add_lanes(double *sums, V v) { for (int l = 0; l < WIDE; l++) sums[l % K] += v[l]; }
-
-INLINE V repeated(const double *values) {
-    V v;
-    for (int l = 0; l < WIDE; l++) v[l] = values[l % K];
-    return v;
+INLINE V row_of(const double *matrix, int k) {
+    V row;
+    for (int l = 0; l < WIDE; l++) row[l] = matrix[k * K + l % K];
+    return row;
 }
 
-/* products[j] = (<basis[j], w>, <basis[j], basis[count - 1]>), each K numbers. */
+/* products[j] += the transpose of basis[j] times w. */
 long project(long length, long count, const V *basis, const V *w, double *products) {
     FLUSH_SUBNORMALS
     long n = length / WIDE;
-    const V *last = basis + (count - 1) * n;
-    for (long start = 0; start < n; start += TILE) {
-        long end = start + TILE < n ? start + TILE : n;
-        for (long j = 0; j < count; j += 2) {
-            const V *p = basis + j * n, *q = j + 1 < count ? p + n : p;
-            V pw = {0}, pl = {0}, qw = {0}, ql = {0};
-            for (long i = start; i < end; i++)
-                pw += p[i] * w[i], pl += p[i] * last[i], qw += q[i] * w[i], ql += q[i] * last[i];
-            add_lanes(products + 2 * j * K, pw), add_lanes(products + (2 * j + 1) * K, pl);
-            if (j + 1 < count)
-                add_lanes(products + (2 * j + 2) * K, qw), add_lanes(products + (2 * j + 3) * K, ql);
-        }
+    TILES for (long j = 0; j < count; j++) {
+        const V *block = basis + j * n;
+        V sums[K], odd[K]; /* two chains, where one would wait on its own additions */
+        EACH(k) sums[k] = odd[k] = (V){0};
+        long i = start;
+        for (; K <= 4 && i + 1 < end; i += 2)
+            EACH(k) sums[k] += ENTRY(block, i, k) * w[i], odd[k] += ENTRY(block, i + 1, k) * w[i + 1];
+        for (; i < end; i++) EACH(k) sums[k] += ENTRY(block, i, k) * w[i];
+        for (int k = 0; k < K; k++)
+            for (int l = 0; l < WIDE; l++) products[(j * K + k) * K + l % K] += sums[k][l] + odd[k][l];
     }
     RESTORE_MODE
     return 0;
 }
 
-/* w -= sum of weights[j] * basis[j], and then squares += <w, w>. */
-long subtract(long length, long count, const V *basis, const double *weights, V *w, double *squares) {
+/* w -= the sum of basis[j] times weights[j]. Then gram += the transpose of w times w. */
+long subtract(long length, long count, const V *basis, const double *weights, V *w, double *gram) {
     FLUSH_SUBNORMALS
     long n = length / WIDE;
-    V h[count + 4];
-    for (long j = 0; j < count + 4; j++) h[j] = j < count ? repeated(weights + j * K) : (V){0};
-    for (long start = 0; start < n; start += TILE) {
-        long end = start + TILE < n ? start + TILE : n;
-        for (long j = 0; j < count; j += 4) {
-            const V *p = basis + j * n, *q = j + 1 < count ? p + n : p;
-            const V *r = j + 2 < count ? q + n : p, *s = j + 3 < count ? r + n : p;
-            V a = h[j], b = h[j + 1], c = h[j + 2], d = h[j + 3];
-            for (long i = start; i < end; i++) w[i] -= a * p[i] + b * q[i] + c * r[i] + d * s[i];
+    Exact sums[K];
+    EACH(k) sums[k] = (Exact){0};
+    TILES {
+        for (long j = 0; j < count; j++) {
+            const V *block = basis + j * n;
+            V rows[K];
+            for (int k = 0; k < K; k++) rows[k] = row_of(weights + j * K * K, k);
+            for (long i = start; i < end; i++) {
+                V parts[2] = {w[i], {0}};
+                EACH(k) parts[k % 2] -= ENTRY(block, i, k) * rows[k];
+                w[i] = parts[0] + parts[1];
+            }
         }
-        V sum = {0};
-        for (long i = start; i < end; i++) sum += w[i] * w[i];
-        add_lanes(squares, sum);
+        for (long i = start; i < end; i++) {
+            Exact row = __builtin_convertvector(w[i], Exact);
+#if K == 1
+            sums[0] += row * row;
+#else
+            EACH(k) sums[k] += row[k] * row;
+#endif
+        }
     }
+    for (int k = 0; k < K; k++) for (int l = 0; l < WIDE; l++) gram[k * K + l % K] += sums[k][l];
     RESTORE_MODE
     return 0;
 }
 
-long scale(long length, const double *factors, V *w) {
+/* w = w times matrix. */
+long mix(long length, const double *matrix, V *w) {
     FLUSH_SUBNORMALS
-    V factor = repeated(factors);
-    for (long i = 0; i < length / WIDE; i++) w[i] *= factor;
+    V rows[K];
+    for (int k = 0; k < K; k++) rows[k] = row_of(matrix, k);
+    for (long i = 0; i < length / WIDE; i++) {
+        V sum = {0};
+        EACH(k) sum += ENTRY(w, i, k) * rows[k];
+        w[i] = sum;
+    }
     RESTORE_MODE
     return 0;
 }
