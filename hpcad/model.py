@@ -2,9 +2,9 @@
 
 import dataclasses
 import logging
-import math
 import os
 from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,14 +14,17 @@ from numpy.typing import ArrayLike
 
 from hpcad import progress
 from hpcad.arrays import Array
+from hpcad.derivatives.planner import Planner
 from hpcad.derivatives.point import Point
+from hpcad.derivatives.spread import Spread
 from hpcad.errors import InputError
 from hpcad.euler.boundaries import Condition, kind_of
 from hpcad.euler.problem import EulerProblem
 from hpcad.io import flow_fields
 from hpcad.io.case import Case, CaseSource, read_case
+from hpcad.io.layout import lay_out
 from hpcad.io.measures import add_measures, named_outputs
-from hpcad.io.mesh_source import MeshSource
+from hpcad.io.mesh_source import MeshSource, MeshSummary
 from hpcad.io.restart import Restart, read_restart, write_restart
 from hpcad.io.surface import Surface, gather_surface
 from hpcad.io.tables import plain
@@ -29,11 +32,13 @@ from hpcad.mesh.domain import Domain
 from hpcad.mesh.mesh import Mesh
 from hpcad.parallel import launch
 from hpcad.parallel.collective import Comm, on_root, shared_errors
-from hpcad.parallel.groups import Groups, choose_count
+from hpcad.parallel.groups import Groups
 from hpcad.solvers.newton import Iterate, NotConverged
 
 if TYPE_CHECKING:
+    from hpcad.euler.unsteady import UnsteadyEuler
     from hpcad.geometry.shape.shape import Shape
+    from hpcad.io.unsteady_case import InitialState
 
 PathLike = str | os.PathLike[str]
 
@@ -88,35 +93,28 @@ class Model:
         """`columns` is the work that groups could share; by default, the case's Hessian."""
         for note in case.notes:
             progress.report(progress.Note(note))
+        earlier_peak = launch.peak_memory()
         split = None if groups is None else Groups.split(world, groups)
         source = MeshSource(case.mesh, world, mesh)
         summary = source.summary
         case = case.with_markers(summary.markers)
-        columns = _expected_columns(case) if columns is None else columns
-        self.groups = split or Groups.split(world, choose_count(world.size, summary.nodes, columns))
-        self.domain = _same_in_every_group(source, self.groups)
+        self.layout = layout = lay_out(case, source, world, split, columns)
+        self.groups, self.domain = layout.groups, layout.domain
         self.mesh = dataclasses.replace(summary, used_in_file=None)
         self.case = case = _with_area(case, self.domain)
-        self.shape: Shape | None = None
-        if case.shape is not None:
-            from hpcad.geometry.shape.build import build_shape
-
-            kinds = {name: kind_of(kind) for name, kind in case.boundaries.items()}
-            boxes, used = summary.ffd_boxes, summary.used_in_file
-            self.shape = build_shape(case.shape, self.domain, kinds, boxes, used)
-        self.problem = EulerProblem(
-            self.domain,
-            case.boundaries,
-            case.flow.mach,
-            case.flow.alpha,
-            scheme=case.scheme,
-            reference=case.reference,
-            shape=self.shape,
-            solver=case.solver,
-            groups=self.groups,
-        )
-        self.problem.rtol = case.derivatives.rtol
-        add_measures(self.problem, case.measures, named_outputs(case))
+        self.problem = problem = _problem(case, summary, self.domain, self.groups)
+        self.shape: Shape | None = problem.shape
+        problem.rtol = case.derivatives.rtol
+        add_measures(problem, case.measures, named_outputs(case))
+        problem.identity, problem.item_ids = self._hessian_identity, self.domain.node_ids
+        problem.planner = Planner(problem, case.memory)
+        problem.planner.ignore_peak(earlier_peak)
+        if layout.flow_ranks > self.groups.within.size:
+            finer = layout.flow_domain
+            twin = partial(_problem, case, summary, finer)
+            problem.spread = Spread(
+                self.groups, self.domain.node_ids, finer and finer.node_ids, twin
+            )
         self._warn()
 
     @property
@@ -151,6 +149,15 @@ class Model:
             text = f"The flow did not converge from {start}: starting again from the free stream."
             progress.report(progress.Note(text, warning=True))
             return self.problem.solve(controls, **named)
+
+    def unsteady(self, initial: "InitialState" = None) -> "UnsteadyEuler":
+        """The case's [time] problem.
+
+        `initial` is (ρ, ρv, ρE) on the whole mesh, or a function of the coordinates.
+        """
+        from hpcad.io.unsteady_case import unsteady_problem
+
+        return unsteady_problem(self, initial)
 
     def identity(self, controls: Array | None = None) -> dict[str, Any]:
         """All that the steady flow depends on, for a stored file to be compared against."""
@@ -208,6 +215,12 @@ class Model:
     def __exit__(self, *exception: object) -> None:
         self.close()
 
+    def _hessian_identity(self, controls: Array) -> dict[str, Any]:
+        """The flow's, and what else its outputs and their derivatives depend on."""
+        case, basis = self.case, self.shape and self.shape.digest[:16]
+        more = {"reference": case.reference, "measures": case.measures, "shape_basis": basis}
+        return {**self.identity(controls), **plain(more)}
+
     def _warn(self) -> None:
         texts = []
         if not self.problem.walls:
@@ -219,27 +232,26 @@ class Model:
             progress.report(progress.Note(text, warning=True))
 
 
-def _expected_columns(case: Case) -> int:
-    """About how many controls are differentiated. The exact count needs the partitioned mesh."""
-    shape, chosen = case.shape, case.derivatives.controls
-    if chosen is not None and "shape" not in chosen:
-        return len(chosen)
-    if shape is None:
-        return 2
-    listed = len(shape.values or shape.bumps or shape.moves)
-    return 2 + (shape.count or listed or math.prod(shape.lattice))
+def _problem(
+    case: Case, mesh: MeshSummary, domain: Domain, groups: Groups | None = None
+) -> EulerProblem:
+    shape = None
+    if case.shape is not None:
+        from hpcad.geometry.shape.build import build_shape
 
-
-def _same_in_every_group(source: MeshSource, groups: Groups) -> Domain:
-    domain = None
-    with shared_errors(groups.across):
-        if groups.index == 0:
-            domain = source.distribute(groups.within)
-    if groups.count > 1:
-        part = groups.across.bcast(domain and domain.part)
-        domain = domain or Domain(part, groups.within)
-    assert domain is not None
-    return domain
+        kinds = {name: kind_of(kind) for name, kind in case.boundaries.items()}
+        shape = build_shape(case.shape, domain, kinds, mesh.ffd_boxes, mesh.used_in_file)
+    return EulerProblem(
+        domain,
+        case.boundaries,
+        case.flow.mach,
+        case.flow.alpha,
+        scheme=case.scheme,
+        reference=case.reference,
+        shape=shape,
+        solver=case.solver,
+        groups=groups,
+    )
 
 
 def _with_area(case: Case, domain: Domain) -> Case:

@@ -36,6 +36,7 @@ def write_flow(
     job.console.status("Writing fields and plots")
     if adjoints:
         point.adjoints(adjoints)  # all groups take part, if any is still to be solved
+    point.problem.close()  # its factors make room for the plots
     with shared_errors(point.groups.across):
         if point.groups.index == 0:
             _write(job, point, adjoints, extra or {}, folder or job.folder)

@@ -84,6 +84,8 @@ def _dispatch(command: ModuleType, job: Job) -> None:
     if not job.arguments.dry_run:
         command.run(job)
         return
+    if job.case.time is not None and job.command in ("gradient", "hessian", "check"):
+        command = import_module("hpcad.cli.unsteady")
     getattr(command, "plan", Job.load)(job)
     job.console.say(f"Dry run: nothing was solved. Results would go to {job.folder}")
 

@@ -1,22 +1,122 @@
 """Solve the flow of a case, and report its outputs with their exact gradients and Hessians."""
 
+import argparse
+from contextlib import suppress
 from importlib import import_module
 
-from hpcad.cli import files, report
-from hpcad.cli.gradient import solve_gradients
+from hpcad.cli import files, hessian_files, report
+from hpcad.cli.hessian_plan import describe, show_dry_run
+from hpcad.cli.hessian_request import Request, read_request
 from hpcad.cli.job import Job
-from hpcad.cli.steady import stop_if_asked
+from hpcad.cli.steady import solve_flow, stop_if_asked
+from hpcad.derivatives import saved_columns
+from hpcad.derivatives.plan import Plan
+from hpcad.derivatives.point import Point
+from hpcad.errors import ConvergenceError, InputError
+from hpcad.io.restart import read_restart
+from hpcad.model import Model
+from hpcad.parallel.collective import on_root, shared_errors
+from hpcad.storage.difference import differences
+
+COLUMNS = "columns"
+"""The subfolder in which an unfinished Hessian is saved."""
+_JSON_BYTES = 150
+"""The memory that one number takes on its way into result.json."""
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--ranks", type=int, metavar="N", help="with --dry-run: model the job on N ranks too"
+    )
+
+
+def plan(job: Job) -> None:
+    model, request = _load(job)
+    planned = model.problem.planner.plan(request.task, model.groups, estimate=True)
+    show_dry_run(job, model, request, planned)
 
 
 def run(job: Job) -> None:
     if job.case.time is not None:
         import_module("hpcad.cli.unsteady").run(job)
         return
-    wanted, outputs = job.case.derivatives, report.outputs(job)
-    point = solve_gradients(job, job.load())
+    model, request = _load(job)
+    if model.problem.planner.limit is not None:  # so that it is refused before the flow is solved
+        model.problem.planner.plan(request.task, model.groups)
+    job.arguments.resume = job.arguments.resume or _was_begun(job, model)
+    point, outputs = solve_flow(job, model), report.outputs(job)
     stop_if_asked(job)
-    report.record(job, "hessian", point.hessians(outputs, wanted.controls, method=wanted.method))
+    planned = point.second_order.make_plan(request.task)
+    job.console.say(describe(planned, request))
+    job.result["method"] = {"name": planned.method, "reason": planned.reason}
+    try:
+        _compute(job, point, request, planned)
+    except ConvergenceError:
+        if point.has_adjoints(outputs):
+            _record_gradients(job, point)
+        raise
+    _record_gradients(job, point)
     job.write_result()
     report.show(job)
+    hessian_files.show(job, request)
     files.write_flow(job, point, outputs)
+    hessian_files.write(job, point, request)
+    on_root(job.world, lambda: saved_columns.discard(point.second_order.folders))
     job.finish()
+
+
+def _load(job: Job) -> tuple[Model, Request]:
+    if (ranks := job.arguments.ranks) is not None and not (
+        job.arguments.dry_run and 1 <= ranks <= 2**20
+    ):
+        raise InputError("--ranks takes a number from 1 to about a million, and needs --dry-run.")
+    model = job.load()
+    request = read_request(job.case.derivatives, model.problem.controls, job.world)
+    if job.world.rank == 0:
+        rows, columns = request.task.entries.shape
+        model.problem.planner.afterwards += _JSON_BYTES * rows * columns * request.task.outputs
+    return model, request
+
+
+def _was_begun(job: Job, model: Model) -> bool:
+    """Whether the folder has columns of this very case, and the flow that they belong to."""
+    keys = on_root(job.world, lambda: saved_columns.saved_keys(job.folder / COLUMNS))
+    case = model.problem.identity(model.problem.controls.values)
+    if any(not differences(key["case"], case) for key in keys.values()):
+        with suppress(InputError):
+            with shared_errors(model.groups.across):
+                read_restart(job.folder, model.domain, model.identity())
+            return True
+    return False
+
+
+def _compute(job: Job, point: Point, request: Request, planned: Plan) -> None:
+    wanted, outputs, folder = job.case.derivatives, report.outputs(job), job.folder / COLUMNS
+    if wanted.eigenpairs:
+        point.adjoints(outputs)
+        for name, entry in job.result["outputs"].items():
+            pairs = point.hessian_eigenpairs(
+                name, wanted.eigenpairs, wanted.controls, method=planned, save_to=folder
+            )
+            entry |= {"eigenvalues": pairs.values, "eigenvectors": pairs.vectors.T}
+            entry |= {"eigenvalue_errors": pairs.residuals, "products": pairs.products}
+        return
+    found = point.hessian_entries(outputs, request.task.entries, method=planned, save_to=folder)
+    if request.kind == "hessian":
+        for matrix, entry in zip(found, job.result["outputs"].values(), strict=True):
+            entry["asymmetry"] = abs(matrix - matrix.T).max() / (abs(matrix).max() or 1)
+            matrix[...] = (matrix + matrix.T) / 2
+    elif request.kind == "hessian_diagonal":
+        found = found[:, 0]
+    elif request.turned or request.kind == "hessian_products":
+        found = found.transpose(0, 2, 1)
+    if request.kind == "hessian_block":
+        job.result["against"] = request.columns
+    report.record(job, request.kind, found)
+
+
+def _record_gradients(job: Job, point: Point) -> None:
+    gradients = point.gradients(report.outputs(job), job.case.derivatives.controls)
+    for entry, gradient in zip(job.result["outputs"].values(), gradients, strict=True):
+        later = {key: entry.pop(key) for key in list(entry) if key != "value"}
+        entry |= {"gradient": gradient, **later}

@@ -11,6 +11,7 @@ from typing import Any
 from mpi4py import MPI
 
 from hpcad.ad import compiler
+from hpcad.derivatives.memory_settings import format_size
 from hpcad.errors import HpcadError, InputError, StoppedEarly
 from hpcad.io.case import Case, read_case
 from hpcad.io.console import Console
@@ -27,6 +28,8 @@ from hpcad.versions import versions
 
 LARGE_MESH_BYTES = 50 * 2**20
 """From this size of file, partitions are saved in the output folder unless the case says where."""
+_MATPLOTLIB = {2: 70 * 2**20, 3: 80 * 2**20}
+"""By dimension: the memory of the library with its largest figure."""
 
 
 class Job:
@@ -42,6 +45,7 @@ class Job:
         """What result.json will hold. Fill it as the work goes: a failure writes it as it is."""
         self.seconds = {"flow": 0.0, "gradient": 0.0, "hessian": 0.0}
         self.flow_history: list[float] = []
+        self._record: dict[str, Any] | None = None
         self.case, self.folder = on_root(world, self._open)
         petsc.set_options(arguments.petsc)
         if petsc.options_given() or self.case.solver.linear == "petsc":
@@ -70,6 +74,9 @@ class Job:
         self.case = model.case
         if self.case.time is None:  # an unsteady run has outputs and controls of its own
             _check_names(model)
+        planner = model.problem.planner
+        planner.scratch = planner.scratch or self.folder
+        planner.afterwards = _output_memory(self.case, model) if self.world.rank == 0 else 0
         self._describe(model)
         self.console.status("Preparing the kernels")
         return model
@@ -112,7 +119,21 @@ class Job:
                 "petsc_options": self.arguments.petsc,
             },
         }
-        on_root(self.world, lambda: write_result(self.folder, {**record, "versions": versions()}))
+        record["versions"] = versions() if self.world.rank == 0 else None
+        on_root(self.world, lambda: write_result(self.folder, record))
+        self._record = record
+
+    def _record_peak_memory(self) -> None:
+        """Bring the result's peak up to date with the writing of fields and plots."""
+        peak = self.world.allreduce(launch.peak_memory(), op=MPI.MAX)
+        if self._record and peak > self._record["run"]["peak_memory_bytes"]:
+            self._record["run"]["peak_memory_bytes"] = peak
+            record = self._record
+            on_root(self.world, lambda: write_result(self.folder, record, amend=True))
+        limit = self.model and self.model.problem.planner.limit
+        if limit and peak > limit:
+            text = f"A rank held {format_size(peak)}, more than memory.limit, despite the plan."
+            self.console.note(text, warning=True)
 
     def write_failure(self, error: HpcadError) -> None:
         """Record a solve that did not converge, without hiding its error behind another."""
@@ -126,6 +147,7 @@ class Job:
 
     def finish(self) -> None:
         """Say how long the solvers took, and where the results are."""
+        self._record_peak_memory()
         times = ", ".join(
             f"{stage} {spent:.2f} s" for stage, spent in self.seconds.items() if spent
         )
@@ -134,6 +156,16 @@ class Job:
     def close(self) -> None:
         if self.model is not None:
             self.model.close()
+
+
+def _output_memory(case: Case, model: Model) -> int:
+    """What rank 0 needs to write fields and plots."""
+    nodes, dimension = model.mesh.nodes, model.mesh.dimension
+    slabs = 400 * min(nodes, 200_000) + 900 * model.domain.owned
+    whole_mesh = 2500 * nodes * case.output.mesh
+    surface = 10 * nodes ** (1 - 1 / dimension)
+    plots = (_MATPLOTLIB[dimension] + 4000 * surface) * case.output.plots
+    return int(slabs + whole_mesh + plots)
 
 
 def _check_names(model: Model) -> None:

@@ -10,6 +10,8 @@ from hpcad.arrays import Array
 from hpcad.errors import InputError
 from hpcad.parallel.collective import Comm
 
+_BATCH = 8
+
 
 class Eigenpairs(NamedTuple):
     """Largest in magnitude first."""
@@ -33,9 +35,9 @@ def dense_eigenpairs(matrix: Array, count: int | None = None) -> Eigenpairs:
     )
 
 
-def block_size(size: int, count: int, batch: int) -> int:
+def block_size(size: int, count: int) -> int:
     """A few more than the pairs wanted, in whole batches."""
-    return min(size, -(-(count + 4) // batch) * batch)
+    return min(size, -(-(count + 4) // _BATCH) * _BATCH)
 
 
 def leading_eigenpairs(
@@ -45,7 +47,6 @@ def leading_eigenpairs(
     count: int,
     *,
     tolerance: float = 1e-4,
-    batch: int = 8,
     seed: int = 0,
 ) -> Eigenpairs:
     """Collective. Randomised block Krylov iteration, from a seeded Gaussian block.
@@ -54,7 +55,7 @@ def leading_eigenpairs(
     """
     if not 1 <= count <= size:
         raise InputError(f"{size} controls have 1 to {size} eigenpairs, not {count}.")
-    width, random = block_size(size, count, batch), np.random.default_rng(seed)
+    width, random = block_size(size, count), np.random.default_rng(seed)
     basis, images = np.empty((2, size, 0))
     block = random.standard_normal((size, width))
     while True:

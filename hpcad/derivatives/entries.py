@@ -83,7 +83,7 @@ class Piece(NamedTuple):
 
 
 class Ledger:
-    """The (outputs, rows, columns) `values` found so far, by any method or run. The rest are NaN."""
+    """The (outputs, rows, columns) `values` found so far, by any method or run; else NaN."""
 
     def __init__(self, entries: Entries, outputs: int) -> None:
         self.entries, self.values = entries, np.full((outputs, *entries.shape), np.nan)

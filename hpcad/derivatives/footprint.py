@@ -5,16 +5,16 @@ from dataclasses import dataclass
 from functools import cache
 
 from hpcad.ad.emit import block_rows
+from hpcad.derivatives.plan import Plan
 from hpcad.derivatives.sweeps import Sweeps
 from hpcad.loops import Field, adjoint, tangent, variable
 from hpcad.loops.fields import loops_behind
 from hpcad.parallel.batches import lanes
-from hpcad.solvers.linear import LinearSolver, Strength
+from hpcad.solvers.linear import LinearSolver
 from hpcad.solvers.refinement import NativeSolver
 from hpcad.solvers.schwarz import Schwarz
 
-_NEWTON_STATES = 3
-"""The current state, a trial, and the one that the preconditioner was made at."""
+_SMALL_WORK = 4 * 2**20
 _NEWTON_VECTORS = 12
 """Besides the basis, in double precision: scalings, the step, a restart being written."""
 _SOLVE_VECTORS = 9
@@ -51,7 +51,7 @@ class Footprint:
         self.vector = _bytes([state])
         self._native = isinstance(solver, NativeSolver)
         self._size = solver.strength.size if self._native else 8
-        self._blocks = solver.sparsity.entries.rows * state.width**2
+        self._matrix = solver.sparsity.entries.rows * state.width**2 * self._size
         self._factors = cache(self._count_factors)
         self._sweep = cache(self._second_order)
         direction = variable(state.set, state.shape)
@@ -66,7 +66,7 @@ class Footprint:
         equation = solver.equation
         others = [f for f in (equation.approximation, equation.rate) if f is not None]
         primal = _program([], [residual, sweeps.outputs, *others]).kept
-        self._stored = _bytes(self._products[0].kept - primal)
+        self._coefficients = _bytes(self._products[0].kept - primal)
         self._held = primal | self._exact.kept | self._right.kept | self._gradient.kept
         self._of_state = _bytes(f for f in primal if state in f.variables) + self.vector
 
@@ -75,52 +75,62 @@ class Footprint:
         """What a solution keeps: metrics, its state, and the fields computed from them."""
         return _bytes(self._held) + self.vector
 
-    def flow(self, strength: Strength) -> int:
+    def flow(self, plan: Plan) -> int:
         """Beyond `held`, as are all the stages."""
-        work = _bytes(self._products[0].work, strength.size) + _NEWTON_VECTORS * self.vector
-        krylov = self._basis(strength, 1)
-        states = (_NEWTON_STATES - 1) * self._of_state
-        return self.solver_bytes(strength) + states + work + max(krylov, self._matrix(strength))
+        work = self._product(plan, 1) + _NEWTON_VECTORS * self.vector
+        iterating = self._stored(plan) + max(self._basis(plan, 1), self._of_state)
+        return self._factored(plan) + work + max(iterating, self._matrix)
 
-    def solving(self, strength: Strength, columns: int) -> int:
+    def solving(self, plan: Plan, columns: int) -> int:
         """A batch of tangents or adjoints, with its right sides."""
         width = lanes(columns)
-        work = width * max(_bytes(p.work, strength.size) for p in self._products)
-        work += _bytes(self._exact.work) + _SOLVE_VECTORS * columns * self.vector
-        krylov = max(self._basis(strength, width) + work, self._matrix(strength))
-        return self.solver_bytes(strength) + max(krylov, self._run(self._right, columns))
+        work = self._product(plan, width) + _SOLVE_VECTORS * columns * self.vector
+        if plan.products == "stored" or width > 1:
+            work += _bytes(self._exact.work)
+        iterating = max(self._basis(plan, width) + work, self._run(self._right, columns))
+        factorizing = self._matrix + 3 * columns * self.vector
+        return self._factored(plan) + max(self._stored(plan) + iterating, factorizing)
 
     def sweeping(self, kind: str, columns: int) -> int:
         """A batch of "tor" or "tot" sweeps, or the "gradient", without the solver."""
         if kind == "gradient":
-            return _bytes(self._gradient.work) + columns * self._gradient.ends
+            return _bytes(self._gradient.work) + (columns + 1) * self._gradient.ends
         program = self._sweep(kind)
-        return _bytes(program.kept - self._held) + self._run(program, columns) + 2 * program.ends
+        return _bytes(program.kept - self._held) + self._run(program, columns) + program.ends
 
-    def solver_bytes(self, strength: Strength) -> int:
-        """What the solver keeps between solves: factors, the stored linearisation and buffers."""
-        size = strength.size if self._native else 8
-        extra = 0 if self._native else 2 * self._matrix(strength)
-        buffers = _bytes(self._products[0].work, size) * 4 + 13 * self.vector * size // 4
-        stored = self._stored * size // self._size
-        return self._factors(strength.fill, size) + stored + buffers + extra
+    def idle_solver(self, plan: Plan) -> int:
+        """What the solver keeps between solves."""
+        return self._factored(plan) + self._stored(plan)
 
-    def _basis(self, strength: Strength, width: int) -> int:
-        size = strength.size if self._native else 8
-        return (strength.restart + 4) * width * self.vector * size // 8
+    def _factored(self, plan: Plan) -> int:
+        """The factors, with buffers for each width of batch, and work arrays too small to free."""
+        widths = sum(w for w in (1, 4, 8, 16) if w <= plan.columns)
+        buffers = 2 * widths * self.vector * self._size // 8
+        works = [self._product(plan, w) for w in (1, 4, 8) if w <= plan.columns]
+        small = 2 * sum(w for w in (*works, _bytes(self._exact.work)) if w < _SMALL_WORK)
+        copies = 0 if self._native else 2 * self._matrix
+        return self._factors(plan.fill) + buffers + small + copies
 
-    def _matrix(self, strength: Strength) -> int:
-        return int(self._blocks * (strength.size if self._native else 8))
+    def _stored(self, plan: Plan) -> int:
+        return self._coefficients if plan.products == "stored" else 0
+
+    def _product(self, plan: Plan, width: int) -> int:
+        if plan.products == "stored":
+            return width * max(_bytes(program.work, self._size) for program in self._products)
+        return width * _bytes(self._exact.work)
+
+    def _basis(self, plan: Plan, width: int) -> int:
+        return (plan.restart + 4) * width * self.vector * self._size // 8
 
     @staticmethod
     def _run(program: _Program, columns: int) -> int:
         widest = max(2, block_rows() // 2)
         width = widest if columns > max(2, widest // 2) else 1
-        return width * _bytes(program.work) + 2 * columns * program.ends
+        return width * _bytes(program.work) + (columns + width) * program.ends
 
-    def _count_factors(self, fill: int, size: int) -> int:
+    def _count_factors(self, fill: int) -> int:
         # The factors' pages are never touched, so they are never resident.
-        return Schwarz(self.solver.sparsity, self.sweeps.state.width, fill, size).nbytes
+        return Schwarz(self.solver.sparsity, self.sweeps.state.width, fill, self._size).nbytes
 
     def _second_order(self, kind: str) -> _Program:
         sweeps = self.sweeps

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from hpcad.derivatives.entries import Entries
 from hpcad.errors import InputError
@@ -30,6 +30,7 @@ class Plan:
     sweep_columns: int
     fill: int
     restart: int
+    products: Literal["stored", "recomputed"] = "stored"
     split: int = 0
     """With `mixed`, the leading columns that go by tangent on tangent."""
     scratch: Path | None = None
@@ -40,11 +41,15 @@ class Plan:
     """The most bytes on any rank, where they were estimated."""
     reason: str = ""
 
+    def keeps_tangents(self, entries: Entries) -> bool:
+        return self.method != "tor" and not entries.diagonal
+
     def apply(self, solver: LinearSolver) -> None:
         """Set the solver up as planned."""
-        if self.fill != solver.strength.fill:
+        if (self.fill, self.products) != (solver.strength.fill, solver.settings.products):
             solver.close()
         solver.strength = dataclasses.replace(solver.strength, fill=self.fill, restart=self.restart)
+        solver.settings = dataclasses.replace(solver.settings, products=self.products)
         _set_columns(solver, self.columns)
 
     @contextmanager
@@ -88,12 +93,12 @@ class Costs:
         return alone * _SWEEP[kind] * self.product
 
     def best_split(self, outputs: int, width: int) -> int:
-        """Column j costs j sweeps by tangent on tangent; by reverse, a sweep and solve per output."""
+        """Column j costs j sweeps by "tot"; by "tor", a sweep and a solve for each output."""
         by_reverse = self.solve * solve_cost(width, width) + self.sweeps("tor", width, width)
         return max(1, int(outputs * by_reverse / self.sweeps("tot", width, width)))
 
     def seconds(self, plan: Plan, entries: Entries, outputs: int, groups: int) -> float:
-        """For the group that finishes last. Adjoints are left out, since every method needs them."""
+        """For the group that finishes last. Without the adjoints, which every method needs."""
         rows, columns = entries.shape
         split = {"tor": 0, "mixed": min(plan.split, columns)}.get(plan.method, columns)
         own, width = -(-(columns - split) // groups), plan.columns

@@ -5,7 +5,7 @@ import itertools
 import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,7 @@ import numpy as np
 from mpi4py import MPI
 
 from hpcad import progress
+from hpcad.arrays import Array
 from hpcad.derivatives.entries import Entries
 from hpcad.derivatives.footprint import Footprint
 from hpcad.derivatives.memory_settings import Memory, format_size
@@ -25,11 +26,13 @@ from hpcad.parallel.groups import Groups
 from hpcad.solvers.linear import Strength
 
 MIB = 2**20
-_CODE = {"flow": 22 * MIB, "derivatives": 16 * MIB}
+_CODE = {"flow": 20 * MIB, "derivatives": 8 * MIB}
 """What is loaded later: kernels with their expression graphs, and HDF5."""
 _MARGIN = 1.03
 _RESTARTS = {60: 1.03, 40: 1.15, 30: 1.3}
 """Shorter Krylov bases, and about how many times as long a solve then takes."""
+_RECOMPUTED = 2.2
+"""Likewise, without the stored linearisation."""
 _ON_DISK = 0.1
 """Reading one tangent back, in products with the Jacobian."""
 
@@ -72,6 +75,7 @@ class Planner:
         """As `prepare` planned it."""
         if self._flow is not None:
             self._flow.apply(self.problem.solver)
+            self.problem.solver.affordable = partial(self._affordable, self._flow)
 
     def plan(
         self, task: Task | None, groups: Groups, costs: Costs | None = None, estimate: bool = False
@@ -85,7 +89,7 @@ class Planner:
         if self.limit is None and not estimate:
             chosen = int(seconds.argmin())
             return _explained(plans[chosen], plans, seconds, np.ones(len(plans), bool), task, costs)
-        peaks = total(groups.world, [self._peak(p, task, groups) for p in plans], MPI.MAX)
+        peaks = self._peaks(plans, task, groups)
         fits = peaks <= (self.limit or np.inf)
         if not fits.any():
             raise self._refusal(peaks.min(), task, groups)
@@ -94,7 +98,7 @@ class Planner:
         chosen = int(np.where(fits, seconds + 1e-9 * peaks / peaks.max(), np.inf).argmin())
         plan = dataclasses.replace(plans[chosen], memory=int(peaks[chosen]))
         if self.limit is not None:
-            self.problem.solver.affordable = lambda s: self._affordable(plan, s, task, groups)
+            self.problem.solver.affordable = partial(self._affordable, plan)
         return _explained(plan, plans, seconds, fits, task, costs)
 
     @cached_property
@@ -106,7 +110,6 @@ class Planner:
     @cached_property
     def _baseline(self) -> tuple[int, int]:
         """What is resident before any solve, and the peak of reading and setting up the mesh."""
-        self._footprint.solver_bytes(self.strength)
         self.problem.release()
         peak = launch.peak_memory()
         return resident.resident_memory(), peak if peak > self._started_at else 0
@@ -119,13 +122,17 @@ class Planner:
 
     def _candidates(self, task: Task | None, groups: Groups, costs: Costs) -> Iterator[Plan]:
         solver, limited = self.problem.solver, self.limit is not None
-        widest = self.settings.columns if limited else solver.settings.columns
-        now = self.strength if limited else solver.strength
+        # Under a limit, the solver's present settings are those of an earlier plan.
+        settings, now = (
+            (self.settings, self.strength) if limited else (solver.settings, solver.strength)
+        )
+        widest = settings.columns
         widths = [widest, *(w for w in (8, 4, 1) if limited and w < widest)]
         fills = range(now.fill, now.fill // 2 - 1, -1) if limited else [now.fill]
         restarts = [now.restart, *(r for r in _RESTARTS if limited and r < now.restart)]
-        for width, fill, restart in itertools.product(widths, fills, restarts):
-            plan = Plan("", width, width, fill, restart, lean=limited)
+        kinds = dict.fromkeys([settings.products, *["recomputed"] * limited])
+        for width, fill, restart, products in itertools.product(widths, fills, restarts, kinds):
+            plan = Plan("", width, width, fill, restart, products, lean=limited)
             if task is None:
                 yield plan
                 continue
@@ -158,7 +165,8 @@ class Planner:
         slower = 1.0
         if self.limit is not None:
             slower = _RESTARTS[plan.restart] if plan.restart < self.strength.restart else 1.0
-            slower *= ((self.strength.fill + 1) / (plan.fill + 1)) ** 0.8
+            slower *= ((self.strength.fill + 1) / (plan.fill + 1)) ** 0.5
+            slower *= _RECOMPUTED if plan.products != self.settings.products else 1.0
         costs = dataclasses.replace(costs, solve=slower * costs.solve)
         if task is None:  # a flow takes some four solves, and the usual three adjoints follow
             return costs.solve * (4 + solve_cost(3, plan.columns))
@@ -169,54 +177,59 @@ class Planner:
             seconds += passes * task.entries.count / groups.count * _ON_DISK * costs.product
         return seconds
 
-    def _peak(self, plan: Plan, task: Task | None, groups: Groups) -> float:
-        sizes, (baseline, set_up) = self._footprint, self._baseline
-        strength = dataclasses.replace(self.strength, fill=plan.fill, restart=plan.restart)
-        outputs = task.outputs if task else len(self.problem.outputs)
-        idle = 0 if plan.lean else sizes.solver_bytes(strength)
+    def _peaks(self, plans: list[Plan], task: Task | None, groups: Groups) -> Array:
+        """Each plan's most bytes on any rank."""
+        sizes = self._footprint
+        flow, later = np.array([(sizes.flow(p), self._later(p, task, groups)) for p in plans]).T
+        if task is not None and self.limit is not None:  # the flow has a plan of its own
+            flow = flow.min()
+        baseline, set_up = self._baseline  # last, so that it includes the programs' graphs
+        peaks = baseline + _CODE["flow"] + sizes.held + np.maximum(flow, later)
+        return total(groups.world, _MARGIN * np.maximum(peaks, set_up), MPI.MAX)
+
+    def _later(self, plan: Plan, task: Task | None, groups: Groups) -> int:
+        """The most that this rank needs after the flow, beyond what the solution holds."""
+        sizes, outputs = self._footprint, task.outputs if task else len(self.problem.outputs)
+        gradient = sizes.sweeping("gradient", outputs)
         stages = [
-            sizes.solving(strength, min(plan.columns, outputs)),
-            sizes.solver_bytes(strength) + sizes.sweeping("gradient", outputs),
-            self.afterwards + sizes.sweeping("gradient", outputs),
+            sizes.solving(plan, min(plan.columns, outputs)),
+            gradient + sizes.idle_solver(plan),
+            gradient + self.afterwards,
         ]
         if task is not None:
-            entries, banked = task.entries, plan.method != "tor" and not task.entries.diagonal
-            own = -(-entries.count // groups.count)
-            tangents = own + 8 * (groups.count > 1) if banked and not plan.scratch else 0
-            tables = 8 * entries.shape[0] * entries.shape[1] * (2 * outputs + 3)
-            width = min(plan.columns, max(entries.count, outputs * entries.shape[1]))
-            kind = "tot" if plan.method in ("tot", "mixed") else "tor"
+            stages.append(self._hessian(plan, task, groups))
+        return _CODE["derivatives"] + 2 * outputs * sizes.vector + max(stages)
+
+    def _hessian(self, plan: Plan, task: Task, groups: Groups) -> int:
+        sizes, entries, outputs = self._footprint, task.entries, task.outputs
+        tables = 8 * entries.shape[0] * entries.shape[1] * (2 * outputs + 3)
+        kind = "tot" if plan.method in ("tot", "mixed") else "tor"
+        stages = []
+        if plan.keeps_tangents(entries):
+            own = -(-entries.count // groups.count) + plan.columns * (groups.count > 1)
+            tangents = plan.sweep_columns if plan.scratch else own
             sweep = sizes.sweeping(kind, min(plan.sweep_columns, entries.count))
-            busy = [sizes.solving(strength, width), sweep + idle]
-            if not banked or plan.method == "mixed":  # sweeps and solves take turns
-                sweep = max(sweep, sizes.sweeping("tor", width)) if kind == "tot" else sweep
-                extra = 3 * width * sizes.vector
-                busy = [busy[0] + extra, sweep + sizes.solver_bytes(strength) + extra]
-            stages.append(max(busy) + tangents * sizes.vector + tables)
-        later = _CODE["derivatives"] + (outputs + 1) * sizes.vector + max(stages)
-        # The flow has a plan of its own, which can be leaner than a Hessian's.
-        flow = sizes.flow(self._leanest() if task and self.limit else strength)
-        return _MARGIN * max(set_up, baseline + _CODE["flow"] + sizes.held + max(flow, later))
+            sweep += 0 if plan.lean else sizes.idle_solver(plan)
+            busiest = max(sizes.solving(plan, min(plan.columns, entries.count)), sweep)
+            stages.append(busiest + tangents * sizes.vector)
+        if not stages or plan.method == "mixed":  # sweeps and solves take turns
+            width = min(plan.columns, outputs * entries.shape[1])
+            kinds = {kind, "tor"} if plan.method == "mixed" else {kind}
+            sweep = max(sizes.sweeping(k, min(width, entries.shape[1])) for k in sorted(kinds))
+            busiest = max(sizes.solving(plan, width), sweep + sizes.idle_solver(plan))
+            stages.append(busiest + 3 * width * sizes.vector)
+        return tables + max(stages)
 
-    def _leanest(self) -> Strength:
-        restart = min(self.strength.restart, *_RESTARTS)
-        return dataclasses.replace(self.strength, fill=self.strength.fill // 2, restart=restart)
-
-    def _affordable(
-        self, plan: Plan, strength: Strength, task: Task | None, groups: Groups
-    ) -> bool:
+    def _affordable(self, plan: Plan, strength: Strength) -> bool:
         """Whether a solve that has stalled may go on with a stronger preconditioner."""
-        sizes, before = self._footprint, self.problem.solver.strength
-        planned = dataclasses.replace(before, fill=plan.fill, restart=plan.restart)
-        more = sizes.solving(strength, plan.columns) - sizes.solving(planned, plan.columns)
-        peak = float(total(groups.within, (plan.memory or 0) + more, MPI.MAX))
-        if peak > (self.limit or np.inf):
-            text = (
-                "A solve is converging slowly, and memory.limit leaves no room for a stronger "
-                f"preconditioner. That would take {format_size(peak)}."
-            )
-            progress.report(progress.Note(text, warning=True))
-        return peak <= (self.limit or np.inf)
+        stronger = dataclasses.replace(plan, fill=strength.fill, restart=strength.restart)
+        needed, planned = (self._footprint.solving(p, plan.columns) for p in (stronger, plan))
+        peak = (plan.memory or 0) + needed * strength.size / self.strength.size - planned
+        fits = peak <= (self.limit or np.inf)
+        if not fits:
+            text = "A solve is slow to converge, and memory.limit keeps its preconditioner weak."
+            progress.report(progress.Note(text))
+        return bool(fits)
 
     def _refusal(self, least: float, task: Task | None, groups: Groups) -> InputError:
         what = "flow" if task is None else "Hessian"
@@ -230,7 +243,12 @@ class Planner:
 
 
 def _explained(
-    plan: Plan, plans: list[Plan], seconds: Any, fits: Any, task: Task | None, costs: Costs | None
+    plan: Plan,
+    plans: list[Plan],
+    seconds: Array,
+    fits: Array,
+    task: Task | None,
+    costs: Costs | None,
 ) -> Plan:
     if task is None or task.method != "auto":
         return dataclasses.replace(plan, reason="as asked")

@@ -82,13 +82,17 @@ class Point:
     def adjoints(self, outputs: Sequence[Output]) -> Array:
         """Several adjoints along a last axis, solved together for little more than one."""
         weights = self.weights(outputs)
-        if any(w.tobytes() not in self._adjoints for w in weights.T):
+        if not self.has_adjoints(outputs):
             with self._solves(_distinct(weights)) as solves:
                 new = sum(adjoint is None for adjoint in solves.adjoints)
                 solves.run()
             alone = solve_cost(-(-new // self.groups.count), self.problem.solver.settings.columns)
             self.second_order.solve_seconds = solves.adjoint_seconds / alone
         return np.stack([self._adjoints[w.tobytes()] for w in weights.T], axis=-1)
+
+    def has_adjoints(self, outputs: Sequence[Output]) -> bool:
+        """Whether they are known without a further solve."""
+        return all(self._known_adjoint(w) is not None for w in self.weights(outputs).T)
 
     def tangents(self, directions: ArrayLike, controls: Selection = None) -> Array:
         """The state's change along each column of `directions`, on a last axis."""
@@ -270,11 +274,25 @@ class Point:
         directions[chosen] = given.reshape(len(chosen), -1)
         return directions
 
+    def _known_adjoint(self, weights: Array) -> Array | None:
+        """Adjoints are linear in the weights, so those of single outputs give any sum's."""
+        if (key := weights.tobytes()) not in self._adjoints:
+            state, fields = self.problem.equation.state, self.problem.outputs
+            found = np.zeros_like(self.state)
+            for k in np.flatnonzero(weights):
+                if state in fields[self.outputs[k]].variables:  # else its adjoint is zero
+                    single = self._adjoints.get(np.eye(len(weights))[k].tobytes())
+                    if single is None:
+                        return None
+                    found += weights[k] * single
+            self._adjoints[key] = found
+        return self._adjoints[key]
+
     @contextmanager
     def _solves(self, weights: Array) -> Iterator[Solves]:
         """Solves that start from the adjoints known so far, and leave theirs behind."""
         keys = [w.tobytes() for w in weights.T]
-        known = [self._adjoints.get(key) for key in keys]
+        known = [self._known_adjoint(w) for w in weights.T]
         solves = Solves(self.linearization, self.groups, weights, known)
         try:
             yield solves

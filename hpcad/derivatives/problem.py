@@ -152,7 +152,7 @@ class Problem:
         self.solver.close()
 
     def release(self) -> None:
-        """Free the solver's memory and the fields of the last controls. Both come back on demand."""
+        """Free the solver's memory and the fields of the last controls. They return on demand."""
         self.close()
         self._scopes.clear()
 

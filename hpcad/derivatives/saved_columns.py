@@ -47,7 +47,7 @@ class SavedColumns:
     ) -> None:
         """Collective. `values` are the outputs' own, which tell two solutions of one case apart.
 
-        `item_ids` number the state's rows whatever the partition. Without them only entries are kept.
+        `item_ids` number the state's rows on any partition. Without them, no vector is saved.
         """
         digest = hashlib.sha256(to_json(key).encode()).hexdigest()[:16]
         self.folder, self.groups, self._ids = parent / f"{_PREFIX}{digest}", groups, item_ids
@@ -137,7 +137,7 @@ def saved_keys(parent: Path) -> dict[Path, dict[str, Any]]:
 
 
 def discard(folders: list[Path]) -> None:
-    """Remove what is no longer needed once the result is safe, and the parent if that empties it."""
+    """Remove saved columns once the result is safe, and their parent if that empties it."""
     for folder in folders:
         with suppress(OSError):  # first, so that a kill leaves no half that looks whole
             (folder / _KEY).unlink()

@@ -52,15 +52,19 @@ class MeshSource:
         self._mesh: Mesh | None = None
         self.summary = on_root(world, self._summarize)
 
-    def distribute(self, comm: Comm) -> Domain:
-        """Collective over `comm`, whose rank 0 must be the world's. Lets go of the whole mesh."""
+    def distribute(self, comm: Comm, again: bool = False) -> Domain:
+        """Collective over `comm`, whose rank 0 must be the world's.
+
+        It lets go of the whole mesh, unless that is to be distributed `again`.
+        """
         folder, key = self._settings.partitions, {"mesh": self.summary.digest}
         path = folder and folder / f"{self.summary.digest[:16]}.{comm.size}-parts.h5"
         if path and (saved := load_partition(path, comm, key)):
-            self._mesh = None
+            self._mesh = self._mesh if again else None
             return Domain(saved.part, comm)
         domain = Domain.distribute(on_root(comm, self._whole, share=False), comm)
-        self._mesh = self._given = None
+        if not again:
+            self._mesh = self._given = None
         try:
             if path:
                 save_partition(path, domain.part, comm, key)

@@ -20,12 +20,15 @@ PREVIOUS = "result.previous.json"
 _ROW = re.compile(r"\[\n\s*((?:(?:[-+.\deE]+|null),\n\s*)*(?:[-+.\deE]+|null))\n\s*\]")
 
 
-def write_result(folder: Path, result: Mapping[str, Any]) -> Path:
-    """Write the folder's result, atomically. An earlier one that converged is kept beside it."""
+def write_result(folder: Path, result: Mapping[str, Any], amend: bool = False) -> Path:
+    """Write the folder's result, atomically.
+
+    An earlier one that converged is kept beside it, unless this one is to `amend` it.
+    """
     path = folder / RESULT
     text = json.dumps({"format": FORMAT, **plain(result)}, indent=1, allow_nan=False)
     text = _ROW.sub(lambda row: f"[{' '.join(row[1].split())}]", text)
-    if (earlier := _worth_keeping(path)) is not None:
+    if not amend and (earlier := _worth_keeping(path)) is not None:
         write_bytes(folder / PREVIOUS, earlier)
     write_text(path, text + "\n")
     return path

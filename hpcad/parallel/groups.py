@@ -67,14 +67,3 @@ class Groups:
         if self.index != group:  # a broadcast's tree sends one message for each receiver
             traffic.messages, traffic.bytes = traffic.messages + 1, traffic.bytes + buffer.nbytes
         return buffer
-
-
-def choose_count(ranks: int, nodes: int, columns: int) -> int:
-    """The fewest groups that keep enough nodes on each rank, or more if columns abound.
-
-    A group solves about eight columns at once at little more than the cost of one, so only whole
-    batches are worth a group of their own while domains still scale.
-    """
-    options = divisors(ranks)
-    needed = next((g for g in options if nodes * g >= 2000 * ranks), ranks)
-    return max(needed, max(g for g in options if g == 1 or 16 * g <= columns))
