@@ -49,9 +49,8 @@ def plot(curves: dict[str, Array]) -> None:
 def main() -> None:
     curves = {name: drag_curve(settings) for name, settings in SCHEMES.items()}
     print(f"d²C_D/dM² over Mach {MACH[0]} to {MACH[-1]}, at {len(MACH)} points")
-    print(
-        f"{'scheme':<12}{'real':>8}{'mean':>8}{'std':>8}{'least':>8}{'most':>8}{'rms error / real':>18}"
-    )
+    headings = "".join(f"{word:>8}" for word in ("real", "mean", "std", "least", "most"))
+    print(f"{'scheme':<12}{headings}{'rms error / real':>18}")
     for name, (drag, _, exact) in curves.items():
         real = real_curvature(drag)
         numbers = (real.mean(), exact.mean(), exact.std(), exact.min(), exact.max())

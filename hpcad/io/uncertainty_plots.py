@@ -1,6 +1,6 @@
 """Plots of an output's distribution, and of a sweep against its Taylor models."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -87,7 +87,7 @@ def _cuts(axes: Any, sweep: Sweep, output: str, along: int) -> None:
             shown = ", ".join(f"{grid[round(s * (len(grid) - 1))]:g}" for s in (0, 0.5, 1))
             axes.set_title(plot_text(f"at {other} = {shown}"), fontsize=10)
     if not along:
-        axes.legend(frameon=False)
+        axes.legend(frameon=False, fontsize=8, labelspacing=0.2)
 
 
 def _maps(drawing: Any, sweep: Sweep, output: str) -> None:
@@ -103,3 +103,17 @@ def _maps(drawing: Any, sweep: Sweep, output: str) -> None:
         axes.plot(*sweep.surrogate.centre, "k+")
         axes.set(xlabel=plot_text(across), ylabel=plot_text(up))
         axes.set_title(text, fontsize=10)
+
+
+def plot_front(path: Path, designs: Sequence[Mapping[str, Any]], output: str) -> None:
+    """Each design's "mean" against its "std". Those not "on_front" are hollow."""
+    with figure(path, f"Pareto front of {output}, by full solves", (6, 4.5)) as drawing:
+        axes = drawing.subplots()
+        line = sorted((d["mean"], d["std"]) for d in designs if d["on_front"])
+        axes.plot(*zip(*line, strict=True), color="C0")
+        for d in designs:
+            place = d["mean"], d["std"]
+            axes.plot(*place, "o", color="C0", fillstyle="full" if d["on_front"] else "none")
+            axes.annotate(f"β = {d['beta']:g}", place, (5, 5), textcoords="offset points")
+        axes.set(xlabel="mean", ylabel="standard deviation")
+        axes.margins(0.15)

@@ -1,5 +1,6 @@
 """All of a study's uncertain controls, as one function of standard variables."""
 
+import copy
 import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -46,6 +47,13 @@ class Inputs:
         for block in self.blocks:
             yield block, slice(start, start := start + block.size)
 
+    def about(self, controls: Array) -> "Inputs":
+        """The same spread, centred on other controls."""
+        moved, shift = copy.copy(self), controls[self.rows] - self.mean
+        moved.centre, moved.mean = controls, controls[self.rows]
+        moved.low, moved.high = self.low + shift, self.high + shift
+        return moved
+
     def controls(self, x: Array) -> Array:
         return np.asarray(self.centre + (self.directions @ x.T).T)
 
@@ -86,7 +94,7 @@ class Inputs:
 
 
 def build_inputs(settings: Uncertainty, controls: Controls, nominal: Array) -> Inputs:
-    """The table's inputs, about the `nominal` controls. It reads files, and does not communicate."""
+    """The table's inputs, about the `nominal` controls. It reads files, on this rank alone."""
     nominal = np.array(nominal, float)
     blocks = _listed_blocks(settings, controls, nominal)
     if settings.covariance:

@@ -32,12 +32,12 @@ class Journal:
     def __init__(
         self, path: Path, world: Comm, identity: Mapping[str, Any], seconds: float = 120.0
     ) -> None:
-        """`identity` is all else that the outputs depend on. `seconds` is the time between saves."""
+        """`identity` is all else that the outputs depend on. It is saved every `seconds`."""
         self.path, self.world, self.identity, self.seconds = path, world, identity, seconds
         self.values: dict[bytes, Array] = {}
 
     def load(self) -> int:
-        """Collective. Take up what the file holds, if it exists, and say how many solves that is."""
+        """Collective. Take up what the file holds, if it exists, and count its solves."""
         self.values = on_root(self.world, self._read)
         return len(self.values)
 

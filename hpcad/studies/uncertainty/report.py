@@ -44,7 +44,7 @@ class Estimate:
     """How many times more full solves plain Monte Carlo would need for the same interval."""
     samples: int | None = None
     failed: int | None = None
-    """Of the samples. They are left out of the statistics."""
+    """Of the samples. Failed solves are left out; imc1 and imc2 use their Taylor model there."""
     values: Array | None = field(default=None, repr=False)
     """Equally likely values of the output, to draw its distribution from."""
 

@@ -152,7 +152,13 @@ class Study:
         change = self.at.state_change() if method == "imc2" else None
         controls = self.inputs.controls(x)
         samples = corrected_outputs(self.centre, self.outputs, controls, change, method)
-        return self._of_samples(self._noted(method, samples))
+        # Such samples gather in one tail, so leaving them out would bias every statistic.
+        failed, filled = list(samples.failures), samples.values.copy()
+        for k, model in enumerate(self.at.quadratic if change else self.at.linear):
+            filled[failed, k] = model(x[failed])
+        self._noted(method, samples, "The Taylor model of the same order stands in for them")
+        found = self._of_samples(Samples(controls, filled))
+        return [dataclasses.replace(estimate, failed=len(failed)) for estimate in found]
 
     def _imc2(self) -> list[Estimate]:
         return self._imc1("imc2")
@@ -208,15 +214,16 @@ class Study:
         return [estimates.distribution(values, self.settings, name) for name, values in pairs]
 
     def _solved(self, method: str, x: Array) -> Samples:
-        return self._noted(method, self.solves(self.inputs.controls(x), method))
+        samples = self.solves(self.inputs.controls(x), method)
+        return self._noted(method, samples, "Its statistics leave them out, and so are biased")
 
-    def _noted(self, method: str, samples: Samples) -> Samples:
+    def _noted(self, method: str, samples: Samples, outcome: str) -> Samples:
         self.report.samples[method] = samples
         if samples.failures:
             reason, count = Counter(samples.failures.values()).most_common(1)[0]
             self._warn(
                 f"{len(samples.failures)} of the {len(samples.values)} samples of {method} failed. "
-                f"Its statistics leave them out, and so are biased. For {count} of them: {reason}"
+                f"{outcome}. For {count} of them: {reason}"
             )
         return samples
 
@@ -235,6 +242,11 @@ class Study:
             self.report.trust[name] = verdict
             if not verdict.trusted:
                 self._warn(trust.warning(name, verdict, tolerance))
+            found = self.report.statistics[name]
+            if "moments3" in found and verdict.trusted:
+                second = math.sqrt(moments.variance(own["moments2"], self.inputs))
+                if text := trust.third_order_warning(name, verdict, second, found["moments3"].std):
+                    self._warn(text)
 
     def _warn(self, text: str) -> None:
         self.report.warnings.append(text)

@@ -79,3 +79,15 @@ def warning(output: str, trust: Trust, tolerance: float) -> str:
         "quantiles and bounds may be far out, and so may imc1 and imc2. Use control_variate, "
         "quadrature or monte_carlo."
     )
+
+
+def third_order_warning(output: str, trust: Trust, second: float, third: float) -> str | None:
+    """A model's error bounds that of its standard deviation, so a far larger change is spurious."""
+    change, error = abs(third - second) / (second or 1.0), trust.errors["moments2"]
+    if not change > 2 * error + 0.01:
+        return None
+    return (
+        f"Do not trust moments3 for {output}: it moves the standard deviation by {change:.0%}, but "
+        f"full solves put the second-order model within {error:.0%}. The third derivative is "
+        "measuring ripples far smaller than the uncertainty. Use moments2."
+    )

@@ -1,0 +1,1 @@
+"""Robust design: objectives made of the mean and spread of an output, with exact gradients."""

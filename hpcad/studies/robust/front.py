@@ -1,0 +1,15 @@
+"""Which of some designs make up the Pareto front of mean against spread."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+
+def non_dominated(designs: Sequence[Mapping[str, Any]]) -> list[bool]:
+    """For each, whether it is "feasible", and no such other beats it in both "mean" and "std"."""
+
+    def beats(a: Mapping[str, Any], b: Mapping[str, Any]) -> bool:
+        pairs = [(a[key], b[key]) for key in ("mean", "std")]
+        return all(p <= q for p, q in pairs) and any(p < q for p, q in pairs)
+
+    feasible = [design for design in designs if design["feasible"]]
+    return [d["feasible"] and not any(beats(other, d) for other in feasible) for d in designs]

@@ -1,0 +1,93 @@
+"""Statistics of outputs, as quantities that an optimiser can minimise or constrain."""
+
+import math
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Literal
+
+from hpcad.arrays import Array
+from hpcad.derivatives.point import Point
+from hpcad.studies.design.quantities import Curvature, Quantity
+from hpcad.studies.robust.statistics import (
+    FirstOrder,
+    Neighbours,
+    Quadrature,
+    SecondOrder,
+    Statistics,
+)
+from hpcad.studies.uncertainty.inputs import Inputs
+
+Moments = Literal["moments1", "moments2", "quadrature"]
+
+
+@dataclass
+class _Known:
+    point: Point
+    lifted: Point
+    statistics: dict[tuple[str, Moments], Statistics] = field(default_factory=dict)
+    neighbours: Neighbours | None = None
+
+
+class Uncertain:
+    """The inputs that some quantities share, and what they have found at the last few points."""
+
+    def __init__(
+        self,
+        inputs: Inputs,
+        points: int = 3,
+        lift: Callable[[Point], Point] | None = None,
+        conditions: int = 1,
+    ) -> None:
+        """`lift` gives a design's point the further controls, if any, that `inputs` refer to."""
+        self.inputs, self.points, self.lift = inputs, points, lift or (lambda point: point)
+        self.solves = 0
+        self._known: deque[_Known] = deque(maxlen=2 * conditions)
+
+    def statistics(self, point: Point, output: str, method: Moments) -> Statistics:
+        """Collective."""
+        known = next((known for known in self._known if known.point is point), None)
+        if known is None:
+            known = _Known(point, self.lift(point))
+        if (output, method) not in known.statistics:
+            known.statistics[output, method] = self._find(known, output, method)
+        if not any(known is other for other in self._known):
+            self._known.append(known)
+        return known.statistics[output, method]
+
+    def _find(self, known: _Known, output: str, method: Moments) -> Statistics:
+        if method != "quadrature":
+            kind = FirstOrder if method == "moments1" else SecondOrder
+            return kind(known.lifted, output, self.inputs)
+        if known.neighbours is None:
+            rule = self.inputs.rule(self.points)
+            earlier = [other.neighbours for other in self._known if other.neighbours]
+            known.neighbours = Neighbours(known.lifted, self.inputs, rule, earlier)
+            self.solves += known.neighbours.solves
+        return Quadrature(known.neighbours, output)
+
+
+class Statistic(Quantity):
+    """weights[0]·mean + weights[1]·std of one output."""
+
+    def __init__(
+        self, uncertain: Uncertain, output: str, weights: tuple[float, float], method: Moments
+    ) -> None:
+        self.uncertain, self.output, self.weights, self.method = uncertain, output, weights, method
+
+    def value(self, point: Point) -> float:
+        before = self.uncertain.solves
+        found = self.uncertain.statistics(point, self.output, self.method)
+        self.flows += self.uncertain.solves - before
+        return self.weights[0] * found.mean + self.weights[1] * math.sqrt(found.variance)
+
+    def gradient(self, point: Point) -> Array:
+        self.value(point)  # which counts any solves that must be made again
+        found = self.uncertain.statistics(point, self.output, self.method)
+        # Where there is no spread, the std has a kink at its minimum, and zero is a fair slope.
+        of_variance = self.weights[1] / (2 * math.sqrt(found.variance)) if found.variance else 0.0
+        return found.gradient(self.weights[0], of_variance)[: len(point.controls)]
+
+    def curvature(self, point: Point) -> Curvature:
+        """The output's own stands for the mean's. The optimiser learns the rest."""
+        return Curvature({self.output: self.weights[0]} if self.weights[0] else {})
