@@ -55,4 +55,9 @@ def checked_quantities(model: Model) -> dict[str, Quantity]:
 def quantities(model: Model) -> dict[str, Quantity]:
     """The names in `[optimize]` that stand for more than a plain output."""
     found: dict[str, Quantity] = {}
+    settings = settings_of(model)
+    if settings.robust or any(name.startswith(("mean_", "std_")) for name in settings.names):
+        from hpcad import robust
+
+        found |= robust.quantities(model)
     return found

@@ -65,6 +65,10 @@ def run(job: Job) -> None:
     job.write_result()
     optimum.show(job, problem, outcome)
     optimum.write_files(job, model, outcome, *points)
+    if settings.robust:
+        from hpcad.cli import robust
+
+        robust.finish(job, model, outcome, points, checkpoint)
     job.finish()
 
 
@@ -76,6 +80,8 @@ def _checkpoint(job: Job, model: Model) -> Checkpoint:
         "optimize": {key: value for key, value in table.items() if key not in _WHEN_TO_END},
         "outputs": design.settings_of(model).names,
     }
+    if job.case.uncertainty and design.settings_of(model).robust:
+        identity["uncertainty"] = plain(job.case.uncertainty)
     path = job.folder / CHECKPOINT
     return Checkpoint(path, model.groups, model.domain.node_ids, identity, optimizer)
 

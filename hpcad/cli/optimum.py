@@ -28,9 +28,10 @@ def record(job: Job, model: Model, problem: FlowProblem, outcome: Outcome) -> tu
     """Fill `job.result`. Returns the case's own flow before and after."""
     best, names, last = outcome.design, problem.formulation.names, outcome.history[-1]
     assert isinstance(best, FlowDesign)
-    before, after = (_own_flow(model, problem, design) for design in (problem.first, best))
+    before, after = (own_flow(model, problem, design) for design in (problem.first, best))
+    seconds = {stage: job.seconds[stage] + spent for stage, spent in problem.setup.seconds.items()}
     report.record_values(job, after)
-    job.seconds = dict(problem.setup.seconds)
+    job.seconds = seconds
     shown = [n for n in dict.fromkeys([*report.outputs(job), *names]) if n in model.outputs]
     job.result["outputs"] = {
         name: {"value": after.value(name), "start": before.value(name)} for name in shown
@@ -75,7 +76,7 @@ def _flight(model: Model, controls: np.ndarray) -> dict[str, float]:
     return {name: float(controls[model.controls.index(name)]) for name in ("mach", "alpha")}
 
 
-def _own_flow(model: Model, problem: FlowProblem, design: FlowDesign) -> Point:
+def own_flow(model: Model, problem: FlowProblem, design: FlowDesign) -> Point:
     """At the case's Mach number and incidence; where they are variables, the first condition's."""
     variables, states = problem.variables, design.states()
     controls = model.problem.controls.vector()
@@ -114,7 +115,7 @@ def show(job: Job, problem: FlowProblem, outcome: Outcome) -> None:
     job.console.table("Design", ["", "start", "optimum", "change"], rows)
     summary = f"{found['iterations']} steps and {problem.work.flows} flow solves"
     if outcome.converged:
-        job.console.say(f"\nOptimal after {summary}.")
+        job.console.say(f"\nAfter {summary}, {outcome.reason}.")
         return
     more = " Raise it and add --resume to go on." if "iterations" in outcome.reason else ""
     job.console.note(

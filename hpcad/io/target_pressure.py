@@ -16,6 +16,7 @@ from hpcad.parallel.collective import on_root
 from hpcad.textfile import read_text
 
 _HEADINGS = {"pressurecoefficient": "cp", "xc": "x", "yc": "y", "pointid": "node"}
+_DECIMAL_COMMAS = re.compile(r"([-+\u2212]?\d+(,\d+)?([eE][-+]?\d+)?( +|$)){2,}")
 _UNNAMED = {2: ["x", "cp"], 3: ["x", "y", "cp"]}
 _FORMS = "Give the surface.csv of a flow, or lines of x and Cp from the trailing edge over the top."
 
@@ -76,11 +77,9 @@ def _is_numeric(name: str) -> bool:
 
 def _cells(line: str) -> list[str]:
     line = line.strip()
-    # A comma within a number is a decimal one, where something else parts the numbers.
     separator = next((s for s in ";\t" if s in line), ",")
-    if separator not in line or re.fullmatch(r"[^\s,]+(,\d\S*)?(\s+[^\s,]+(,\d\S*)?)+", line):
-        if not (separator in line and re.search(r"[^\d\s,.eE+\u2212-]", line)):
-            return line.split()
+    if separator not in line or _DECIMAL_COMMAS.fullmatch(line):
+        return line.split()
     cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
     return [cell.strip() for cell in cells if cell.strip()]
 

@@ -72,7 +72,7 @@ class FlowProblem(DesignProblem):
         if known and (known.flows.accuracy or 0.0) <= (accuracy or 0.0):
             return self.used(known)
         try:
-            with self.as_failure():
+            with self.as_failure(InputError):  # such as a tangled mesh
                 self._refuse_crossing(x)
                 return self._solve(x, accuracy, guesses)
         except FailedDesign as failure:
@@ -90,11 +90,11 @@ class FlowProblem(DesignProblem):
         return design
 
     @contextmanager
-    def as_failure(self) -> Iterator[None]:
+    def as_failure(self, *also: type[InputError]) -> Iterator[None]:
         """What goes wrong with one design is no fault of the run."""
         try:
             yield
-        except (ConvergenceError, InputError) as error:
+        except (ConvergenceError, *also) as error:
             self.work.failures += 1
             self.last_failure = str(error)
             raise FailedDesign(str(error)) from None

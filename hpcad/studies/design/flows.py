@@ -160,7 +160,7 @@ class Flows:
     @staticmethod
     @contextmanager
     def _loosened(point: Point, outputs: dict[str, float], rtol: float | None) -> Iterator[None]:
-        point.adjoint(outputs)  # which is kept, and so must be accurate
+        point.adjoints(list(outputs))  # these are kept for gradients, and so must be accurate
         before = point.linearization.rtol
         point.linearization.rtol = max(before, rtol or 0.0)
         try:

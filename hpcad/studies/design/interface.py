@@ -115,7 +115,7 @@ class DesignProblem(ABC):
     def violation(self, design: Design) -> float:
         """The worst of the scaled constraints."""
         c = design.constraints
-        return float(np.where(self.equalities, np.abs(c), -c).max(initial=0.0))
+        return float(np.where(self.equalities, np.abs(c), -c).max(initial=0.0)) + 0.0
 
 
 @dataclass(frozen=True)

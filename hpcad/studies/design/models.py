@@ -5,8 +5,9 @@ from typing import Protocol
 import numpy as np
 
 from hpcad.arrays import Array
+from hpcad.studies.design.interface import FailedDesign
 from hpcad.studies.design.local import Local
-from hpcad.studies.design.quadratic import trust_step
+from hpcad.studies.design.quadratic import Linear, trust_step
 
 _MOST_PRODUCTS = 40
 _FORCING = 0.03
@@ -31,7 +32,11 @@ class FullModel:
 
     def __init__(self, here: Local, multipliers: Array) -> None:
         self.here, axes = here, here.problem.axes
-        self.known = self.hessian = axes.T @ here.design.hessian(multipliers) @ axes
+        try:
+            self.known = axes.T @ here.design.hessian(multipliers) @ axes
+        except FailedDesign:  # a step along the gradient may lead to an easier design
+            self.known = np.zeros_like(axes)
+        self.hessian = self.known
 
     def times(self, vector: Array) -> Array:
         return self.known @ vector
@@ -57,7 +62,10 @@ class SubspaceModel:
 
     def times(self, vector: Array) -> Array:
         axes = self.here.problem.axes
-        return axes.T @ self.here.design.hessian_vector(axes @ vector, self.multipliers)
+        try:
+            return axes.T @ self.here.design.hessian_vector(axes @ vector, self.multipliers)
+        except FailedDesign:
+            return np.zeros_like(vector)
 
     def add(self, learnt: Array) -> None:
         self.learnt = learnt
@@ -85,7 +93,7 @@ class SubspaceModel:
     def _remainder(self, z: Array, slope: Array, reach: float) -> Array:
         """What the constraints leave of the model's gradient at z."""
         linear = self.here.linear
-        there = type(linear)(linear.values + linear.rows @ z, linear.rows, linear.equal)
+        there = Linear(linear.values + linear.rows @ z, linear.rows, linear.equal)
         found = there.relaxed(0.0).nearest(-reach * slope)
         return slope if found is None else -found[0] / reach
 

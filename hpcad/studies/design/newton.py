@@ -11,6 +11,7 @@ import numpy as np
 from hpcad.arrays import Array
 from hpcad.studies.design.interface import Design, DesignProblem, FailedDesign, Report, Step
 from hpcad.studies.design.local import Local
+from hpcad.studies.design.merit import Merit
 from hpcad.studies.design.models import FullModel, Model, SubspaceModel, secant_update
 
 _MOST_FOR_FULL = 150
@@ -41,7 +42,7 @@ def minimize(problem: DesignProblem, settings: Any, first: Step, report: Report)
             step, change = secant
             learnt = secant_update(learnt, step, change - model.times(step))
         model.add(learnt)
-        merit = _Merit(problem.equalities, multipliers, penalty)
+        merit = Merit(problem.equalities, multipliers, penalty)
         trial, step, ratio, radius = _search(here, model, merit, radius, 1e-7 * settings.step)
         if trial is None:
             return "no shorter step improves the design"
@@ -58,7 +59,7 @@ def minimize(problem: DesignProblem, settings: Any, first: Step, report: Report)
 
 
 def _search(
-    here: Local, model: Model, merit: "_Merit", radius: float, smallest: float
+    here: Local, model: Model, merit: Merit, radius: float, smallest: float
 ) -> tuple[Design | None, Array, float, float]:
     """Shrink the radius until a step is good: its design, itself, its ratio and the next radius."""
     design, count = here.design, len(here.design.constraints)
@@ -67,7 +68,7 @@ def _search(
         length = float(np.linalg.norm(step))
         expected = design.constraints + here.linear.rows[:count] @ step
         predicted = merit.predicted_fall(change, design.constraints, expected)
-        if length < smallest or predicted <= 1e-14 * abs(design.objective):
+        if radius < smallest or predicted <= 1e-14 * abs(design.objective):
             return None, step, 0.0, radius
         try:
             trial = here.problem.at(here.moved(step))
@@ -83,32 +84,3 @@ def _search(
             radius = max(radius, 2 * length)
         if ratio > _ACCEPTED:
             return trial, step, ratio, radius
-
-
-class _Merit:
-    """The augmented Lagrangian, with one iteration's multipliers."""
-
-    def __init__(self, equalities: Array, multipliers: Array, penalty: float) -> None:
-        self.equalities, self.multipliers, self.penalty = equalities, multipliers, penalty
-
-    def of(self, design: Design) -> float:
-        return design.objective + self._terms(design.constraints)
-
-    def predicted_fall(self, change: float, before: Array, after: Array) -> float:
-        """Raises the penalty until a step toward feasibility is a step down."""
-        gain = self._violation(before) - self._violation(after)
-        for _ in range(60):
-            fall = self._terms(before) - self._terms(after) - change
-            if gain <= 1e-24 or fall >= self.penalty * gain / 4:
-                break
-            self.penalty *= 2
-        return fall
-
-    def _violation(self, constraints: Array) -> float:
-        missed = np.where(self.equalities, constraints, np.minimum(constraints, 0))
-        return float(missed @ missed) / 2
-
-    def _terms(self, constraints: Array) -> float:
-        capped = np.minimum(constraints, self.multipliers / self.penalty)
-        c = np.where(self.equalities, constraints, capped)
-        return float(c @ (self.penalty * c / 2 - self.multipliers))

@@ -107,7 +107,9 @@ def trust_step(hessian: Array, gradient: Array, linear: Linear, radius: float) -
             hessian + weight * rows.T @ rows, gradient + weight * rows.T @ values, linear, radius
         )
         best = stiffer or best
-    return best
+    # A nearly singular Hessian leaves round-off in the constraints.
+    exact = linear.nearest(best.step)
+    return replace(best, step=exact[0]) if exact else best
 
 
 def _shifted_step(
@@ -126,7 +128,7 @@ def _shifted_step(
             return None
         return Solution(axes @ (stretch * found[0]), found[1], convex + extra * (extra > low))
 
-    low = small = 1e-12 * scale
+    low = small = 1e-13 * scale + 1e-7 * slope
     if (best := solve(small)) is not None:
         return best
     large = 1e3 * scale

@@ -20,6 +20,7 @@ from hpcad.studies.design.local import Local
 from hpcad.studies.design.settings import Optimize
 
 _RESTORING_STEPS = 8
+_SETTLING_STEPS = 5
 
 Row = dict[str, float]
 """iteration, objective, violation, optimality, seconds, and the counts of `Work` so far."""
@@ -59,7 +60,8 @@ def optimize(
         outcome.reason = minimize(problem, settings, outcome.step, run.report)
     run.restore()
     if outcome.converged:
-        outcome.reason = "the optimality and the constraints are within their tolerances"
+        optimal = outcome.history[-1]["optimality"] <= settings.tolerance
+        outcome.reason = "it is optimal" if optimal else "the objective has settled"
     outcome.reason = outcome.reason or f"optimize.iterations = {settings.iterations} is spent"
     return outcome
 
@@ -73,6 +75,7 @@ class _Run:
         watch: Callable[[Outcome], None] | None,
     ) -> None:
         self.problem, self.settings, self.watch = problem, settings, watch
+        self.settled = False
         self.began = solver_clock() - (resumed.history[-1]["seconds"] if resumed else 0.0)
         if resumed:
             self.outcome, last = resumed, resumed.history[-1]
@@ -106,8 +109,10 @@ class _Run:
     def ended(self) -> bool:
         outcome, settings, row = self.outcome, self.settings, self.outcome.history[-1]
         outcome.feasible = row["violation"] <= settings.feasibility
-        outcome.converged = outcome.feasible and row["optimality"] <= settings.tolerance
-        return outcome.converged or row["iteration"] >= settings.iterations
+        self.settled = self.settled or _has_settled(outcome.history, settings.tolerance)
+        optimal = row["optimality"] <= settings.tolerance
+        outcome.converged = outcome.feasible and (optimal or self.settled)
+        return outcome.converged or self.settled or row["iteration"] >= settings.iterations
 
     def restore(self) -> None:
         """An optimiser that is cut short leaves its constraints a little off: project onto them."""
@@ -127,7 +132,15 @@ class _Run:
             radius = float(np.linalg.norm(step)) / 3
 
 
-def first_reaching(history: Sequence[Row], optimality: float, violation: float) -> Row | None:
-    """The first row that is as good as that, to compare optimisers by."""
-    good = (r for r in history if r["optimality"] <= optimality and r["violation"] <= violation)
-    return next(good, None)
+def _has_settled(history: Sequence[Row], tolerance: float) -> bool:
+    """Whether the last steps each gained less than that share of what all have gained.
+
+    Once a shock is gone, further steps shave off discretisation error by spoiling the mesh. An
+    objective that is still falling fast toward zero, as in inverse design, has not settled.
+    """
+    recent = history[-_SETTLING_STEPS - 1 :]
+    if len(history) <= 2 * _SETTLING_STEPS or recent[-1]["violation"] > 10 * tolerance:
+        return False
+    last, spread = recent[-1]["objective"], np.ptp([row["objective"] for row in recent])
+    gained = abs(history[0]["objective"] - last)
+    return bool(spread <= _SETTLING_STEPS * tolerance * min(gained, 30 * abs(last)))

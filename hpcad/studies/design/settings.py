@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from hpcad.errors import InputError
+from hpcad.studies.multilevel.settings import Multilevel
+from hpcad.studies.robust.settings import Robust
 
 Level = float | Literal["start"]
 """A number, or the value at the starting design."""
@@ -67,6 +69,8 @@ class Optimize:
     """Of the constraints, relative to their sizes."""
     step: float = 0.002
     """The length of the first step: about how far the surface moves, as a share of its length."""
+    multilevel: Multilevel = field(default_factory=Multilevel)
+    robust: Robust | None = None
 
     def __post_init__(self) -> None:
         for key in ("tolerance", "feasibility", "step"):

@@ -44,8 +44,9 @@ class Teams:
     @contextmanager
     def _as_team(self) -> Iterator[None]:
         """The problem's solves and points are this team's alone."""
-        self.problem.groups = self.own
+        problem, spread = self.problem, self.problem.spread
+        problem.groups, problem.spread = self.own, spread if self.count == 1 else None
         try:
             yield
         finally:
-            self.problem.groups = self.all
+            problem.groups, problem.spread = self.all, spread
