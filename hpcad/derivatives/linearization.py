@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from typing import Protocol
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from hpcad.arrays import Array
 from hpcad.derivatives.controls import Controls
 from hpcad.derivatives.sweeps import Sweeps, run_columns
-from hpcad.loops import Field, Scope
+from hpcad.loops import Field, Program, Scope
 from hpcad.parallel.collective import Comm, total
 from hpcad.solvers.linear import LinearSolver
 
@@ -34,6 +35,8 @@ class Linearization:
     def __init__(self, problem: Differentiable, scope: Scope) -> None:
         self.scope, self.sweeps, self.rtol = scope, problem.sweeps, problem.rtol
         self.comm, self.controls, self.solver = problem.comm, problem.controls, problem.solver
+        # A Lagrangian's sweep keeps its work arrays for as long as the caller keeps the Lagrangian.
+        self._kept: WeakKeyDictionary[Scope, dict[int, Program]] = WeakKeyDictionary()
 
     def solve(self, right: Array, *, transposed: bool = False, stage: str | None = None) -> Array:
         """A⁻¹ or A⁻ᵀ times the columns, where A = ∂Ψ/∂W."""
@@ -101,9 +104,10 @@ class Linearization:
         self, lagrangian: Scope, directions: Array, tangents: Array
     ) -> tuple[Array, Array]:
         """Tangent on reverse: ∇²L times (direction, tangent), by the controls and by the state."""
-        moved = [*self.controls.push(directions), tangents]
-        results = self._run(
-            self.sweeps.direction, self.sweeps.tangent_on_reverse, moved, lagrangian
+        sweeps, moved = self.sweeps, [*self.controls.push(directions), tangents]
+        widest, kept = self.solver.settings.columns, self._kept.setdefault(lagrangian, {})
+        results = run_columns(
+            sweeps.direction, sweeps.tangent_on_reverse, lagrangian, moved, widest, kept
         )
         return self.controls.pull(results[:-1]), results[-1]
 

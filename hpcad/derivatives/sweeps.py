@@ -81,17 +81,28 @@ def run_columns(
     scope: Scope,
     columns: Sequence[Array],
     widest: int = 8,
+    kept: dict[int, Program] | None = None,
 ) -> list[Array]:
-    """Run a program on every column (the last axis) of its inputs, up to `widest` at once."""
+    """Run a program on every column (the last axis) of its inputs, up to `widest` at once.
+
+    `kept` carries the program, with its work arrays, from one call to the next.
+    """
     count, lanes = columns[0].shape[-1], max(2, block_rows() // 2)
     lanes = lanes if lanes <= widest and count > max(2, lanes // 2) else 1
-    program = Program(inputs, outputs, scope, directions=lanes)
+    kept = {} if kept is None else kept
+    if lanes not in kept:
+        kept.clear()
+        kept[lanes] = Program(inputs, outputs, scope, directions=lanes)
     results = [np.empty((field.set.visible, *field.shape, count)) for field in outputs]
     for start in range(0, count, lanes):
-        chosen = np.arange(start, start + lanes).clip(max=count - 1) if lanes > 1 else start
-        values = program(*(column[..., chosen] for column in columns))
+        batch = slice(start, start + lanes)
+        if lanes == 1:
+            values = [value[..., None] for value in kept[1](*(c[..., start] for c in columns))]
+        else:  # a last batch that is short repeats its last column
+            short = np.arange(start, start + lanes).clip(max=count - 1)
+            values = kept[lanes](
+                *(c[..., batch if batch.stop <= count else short] for c in columns)
+            )
         for result, value in zip(results, values, strict=True):
-            result[..., start : start + lanes] = (value if lanes > 1 else value[..., None])[
-                ..., : count - start
-            ]
+            result[..., batch] = value[..., : count - start]
     return results

@@ -15,6 +15,10 @@ from hpcad.geometry.rigid import FaceMotion
 from hpcad.loops import Field, pointwise, scatter
 from hpcad.loops.fields import Read
 
+_COMPACT_REACH = 0.15
+"""How far the preconditioner draws an edge's two states together. It then has less of the first
+order's dissipation, which saves iterations; much beyond this, its ILU turns unstable."""
+
 
 class Discretization:
     """The fields of the finite-volume scheme, as functions of one state field."""
@@ -69,7 +73,9 @@ class Discretization:
             return self.first_order
 
         def kernel(qi: Vector, qj: Vector, si: Scalar, sj: Scalar, *face: Vector) -> Vector:
-            return self._exchange(qi, qj, frozen(indicator((si + sj) / 2)), *face)
+            shock = frozen(indicator((si + sj) / 2))
+            inward = _COMPACT_REACH * (1 - shock) * (qj - qi)
+            return self._exchange(qi + inward, qj - inward, shock, *face)
 
         nodal = self._at_ends(self.primitives, self.shock_strength)
         return scatter(kernel, *nodal, *self._face, into=self._ends) + self._through_boundaries

@@ -69,6 +69,16 @@ class Program:
         self._execution.run(self.inputs)
         return self._outputs
 
+    def work(self) -> tuple[int, int]:
+        """Per call: the bytes of the arrays that each loop touches, and the arithmetic operations."""
+        assert self._execution is not None, "a program needs a scope"
+        arrays, moved, operations = self._execution.arrays, 0, 0
+        for step in self.schedule.steps:
+            moved += sum(arrays[field].nbytes for field in set(step.fields))
+            moved += 4 * len(step.maps) * step.loop.set.size
+            operations += step.operations * step.loop.set.size * self.schedule.directions
+        return moved, operations
+
     def source(self) -> str:
         """The generated C of every loop."""
         return "\n".join(step.source for step in self.schedule.steps)

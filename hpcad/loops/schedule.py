@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hpcad.ad import compiler
+from hpcad.ad import compiler, graph
 from hpcad.ad.emit import DIRECT, UNIFORM, Operand, block_rows, emit_loop
 from hpcad.arrays import Array
 from hpcad.loops.fields import Field, Loop, Term, loops_behind, used_slots
@@ -26,7 +26,16 @@ class Step:
     ghosts_read: list[Field]
     clears: list[Field]  # to be zeroed first
     completes: list[Field]  # ready for their exchanges afterwards
+    terms: list[Term]
     function: Callable[..., None] | None = None
+
+    @property
+    def operations(self) -> int:
+        """For each item, counting the additions of the scatter."""
+        values = [value for term in self.terms for value in term.values]
+        free = ("constant", "symbol", "junction", "frozen", "negative")
+        scattered = sum(len(term.values) for term in self.terms if term.map)
+        return scattered + sum(node.op not in free for node in graph.ordered(values))
 
 
 class Schedule:
@@ -109,6 +118,7 @@ class Schedule:
             [read.field for read in reads.values() if read.map and read.map.reaches_ghosts],
             clears,
             completes,
+            [term for _, term in writes],
         )
 
 
