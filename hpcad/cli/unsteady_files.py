@@ -64,7 +64,7 @@ class UnsteadyFiles:
     def _write_histories(self, run: Run, outputs: Sequence[str]) -> None:
         problem, folder, motion = self.problem, self.job.folder, self.job.case.motion
         means = {f"final_{name}": name for name in run.outputs}
-        names = dict.fromkeys(means.get(name, name) for name in outputs)
+        names = dict.fromkeys(["drag", "lift", "moment", *(means.get(n, n) for n in outputs)])
         values = {name: run.history(name) for name in names}
         columns = {"time": np.arange(run.steps + 1) * self.dt}
         abscissae = {"time, in L/a" if problem.time.dt else "pseudo-time step": columns["time"]}

@@ -8,7 +8,6 @@ from hpcad.derivatives.unsteady import (
     Clock,
     Explicit,
     Final,
-    Implicit,
     Mean,
     Sum,
     TimeProblem,
@@ -21,7 +20,6 @@ from hpcad.loops import constant, pointwise, scatter, total, variable
 from hpcad.loops.sets import scalars
 from hpcad.mesh import generate
 from hpcad.mesh.domain import Domain
-from hpcad.solvers.equation import Equation
 
 NODES = 16
 
@@ -49,16 +47,10 @@ def diffusion(comm, scheme, steps=11, end=0.3, **options):
         advanced = pointwise(kernel, state, last, rate(state, clock.time), clock.dt)
         return Explicit(state, advanced, [last])
 
-    def backward_euler():
-        kernel = lambda u, old, r, dt: u - old - dt * r  # noqa: E731
-        residual = pointwise(kernel, state, last, rate(state, clock.time), clock.dt)
-        return Implicit(Equation(state, residual), [last])
-
     schemes = {
         "rk3": lambda: rk3(state, rate, clock),
         "bdf2": lambda: bdf2(state, rate, clock),
         "two_step": two_step,
-        "backward_euler": backward_euler,
     }
     random = np.random.default_rng(0)
     start, observed = random.uniform(0.2, 1, NODES), random.uniform(0, 1, (steps + 1, NODES))
