@@ -32,7 +32,7 @@ def rosenbrock(exact=True, fun=rosen):
 
 
 def hock_schittkowski_71(exact=True):
-    """An equality, an inequality and a bound are active at its optimum, and it starts infeasible."""
+    """It starts infeasible. At its optimum an equality, an inequality and a bound are active."""
 
     def hess(x):
         a, b, c, d = x

@@ -63,16 +63,17 @@ def _search(
 ) -> tuple[Design | None, Array, float, float]:
     """Shrink the radius until a step is good: its design, itself, its ratio and the next radius."""
     design, count = here.design, len(here.design.constraints)
+    noise = 1e-13 * abs(design.objective)  # a fall below round-off is taken on the model's word
     while True:
         step, change = model.step(radius)
         length = float(np.linalg.norm(step))
         expected = design.constraints + here.linear.rows[:count] @ step
         predicted = merit.predicted_fall(change, design.constraints, expected)
-        if radius < smallest or predicted <= 1e-14 * abs(design.objective):
+        if radius < smallest or predicted <= 0:
             return None, step, 0.0, radius
         try:
             trial = here.problem.at(here.moved(step))
-            ratio = (merit.of(design) - merit.of(trial)) / predicted
+            ratio = (merit.of(design) - merit.of(trial) + noise) / (predicted + noise)
             if ratio > _ACCEPTED:
                 trial.gradient  # noqa: B018  (a design without adjoints is a dead end)
         except FailedDesign:
