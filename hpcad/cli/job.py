@@ -28,7 +28,7 @@ from hpcad.versions import versions
 
 LARGE_MESH_BYTES = 50 * 2**20
 """From this size of file, partitions are saved in the output folder unless the case says where."""
-_MATPLOTLIB = {2: 70 * 2**20, 3: 80 * 2**20}
+_MATPLOTLIB = {2: 55 * 2**20, 3: 60 * 2**20}
 """By dimension: the memory of the library with its largest figure."""
 
 

@@ -120,7 +120,8 @@ class Footprint:
         return width * _bytes(self._exact.work)
 
     def _basis(self, plan: Plan, width: int) -> int:
-        return (plan.restart + 4) * width * self.vector * self._size // 8
+        hessenberg = 14 * (plan.restart * width) ** 2
+        return (plan.restart + 4) * width * self.vector * self._size // 8 + hessenberg
 
     @staticmethod
     def _run(program: _Program, columns: int) -> int:

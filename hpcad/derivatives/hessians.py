@@ -71,6 +71,8 @@ class Assembly:
                 with self.plan.sweeping(self.at.solver):
                     (self._reduced if method == "reduced" else self._tangent_on_tangent)(self.bank)
             ledger.mirror()
+        if any(adjoint is None for adjoint in self.solves.adjoints):  # all columns were saved
+            self.solves.run()
         return ledger.values
 
     def _take_up_saved(self) -> None:
@@ -183,12 +185,13 @@ class Assembly:
         A column's tangent visits every group, and meets there the tangents of its rows.
         """
         entries, width = self.entries, self.plan.sweep_columns
-        wanted, places = self.ledger.missing(), self.ledger.open_places()
+        wanted = self.ledger.missing()
         # Where both orders of a pair are wanted, one will do.
         _, rows, columns = np.intersect1d(entries.rows, entries.columns, return_indices=True)
         square = wanted[np.ix_(rows, columns)]
         wanted[np.ix_(rows, columns)] = square & ~np.tril(square.T, -1)
-        held, done = np.isin(entries.rows, bank.own), 0
+        places, held = np.flatnonzero(wanted.any(axis=0)), np.isin(entries.rows, bank.own)
+        done = 0
         for turn in batches(places, 8):
             values = np.zeros((len(self.outputs), len(entries.rows), len(turn)))
             for k, place in enumerate(turn):

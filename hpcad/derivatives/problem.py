@@ -123,7 +123,8 @@ class Problem:
         state = groups.broadcast(iterate.state if iterate else np.empty(0))
         point = Point(self, vector, scope or self._at(vector, state), groups)
         point.steps, point.residual_norm, point.seconds["flow"] = groups.across.bcast(summary)
-        point.second_order.time_flow(point.steps, point.seconds["flow"])
+        earlier = begin.step if isinstance(begin, Iterate) else 0
+        point.second_order.time_flow(point.steps - earlier, point.seconds["flow"])
         return point
 
     def converge(

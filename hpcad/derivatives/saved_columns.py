@@ -64,17 +64,17 @@ class SavedColumns:
         """Collective within a group. The vectors on a last axis, or None if any cannot be read."""
         if self._ids is None or not self.holds(kind, numbers).all():
             return None
-        began, found = time.perf_counter(), []
+        began, names, found = time.perf_counter(), [f"{kind} {n}" for n in numbers], {}
         try:
-            for name in (f"{kind} {n}" for n in numbers):
-                path = self._vectors[name]
-                found.append(read_fields(path, FORMAT, self.groups.within, self._ids, [name])[name])
+            for path in dict.fromkeys(self._vectors[name] for name in names):
+                within = [name for name in names if self._vectors[name] == path]
+                found |= read_fields(path, FORMAT, self.groups.within, self._ids, within)
         except InputError as error:
             _warn_of_damage(path, error)
             return None
         finally:
             self.seconds += time.perf_counter() - began
-        return np.stack(found, axis=-1)
+        return np.stack([found[name] for name in names], axis=-1)
 
     def save(self, kind: str, numbers: Indices, vectors: Array) -> None:
         """Collective within a group."""

@@ -1,6 +1,7 @@
 """Copies of other ranks' rows, and the two exchanges that are each other's transpose."""
 
 from collections.abc import Callable
+from itertools import pairwise
 
 import numpy as np
 from mpi4py import MPI
@@ -19,7 +20,7 @@ class Halo:
         """Collective. `ghost_row` is each ghost's row on its owner."""
         self.comm, self.owned, self.size = comm, owned, owned + len(ghost_owner)
         bounds = np.searchsorted(ghost_owner, np.arange(comm.size + 1))
-        wanted = [ghost_row[a:b] for a, b in zip(bounds[:-1], bounds[1:], strict=True)]
+        wanted = [ghost_row[a:b] for a, b in pairwise(bounds)]
         self.ghosts = {
             rank: slice(owned + int(bounds[rank]), owned + int(bounds[rank + 1]))
             for rank, rows in enumerate(wanted)
