@@ -16,7 +16,7 @@ from hpcad.studies.robust.settings import Robust
 ROOT = Path(__file__).resolve().parents[1]
 CASE = ROOT / "meshes" / "naca0012_robust.toml"
 FIGURE = ROOT / "docs" / "figures" / "robust_aerofoil.png"
-MACH = np.linspace(0.76, 0.84, 33)
+MACH = np.linspace(0.76, 0.84, 21)
 
 
 def drag_curve(robust: Robust | None) -> tuple[Array, int]:
@@ -41,11 +41,10 @@ def moments(drag: Array) -> tuple[float, float]:
 
 
 def main() -> None:
-    blend = read_case(CASE).optimize.robust
     designs = {
         "single point": None,
-        "moments2": blend,
-        "quadrature": dataclasses.replace(blend, moments="quadrature"),
+        "quadrature": Robust("mean", moments="quadrature"),
+        "moments2": Robust("mean", moments="moments2"),
     }
     print("Drag under a Mach deviation of 0.01; the ratios are to the single-point optimum")
     print(

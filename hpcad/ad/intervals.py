@@ -145,7 +145,8 @@ def _where(node: Node, known: Mapping[Node, Interval]) -> Interval:
     test, first, second = node.args
     (surely, possibly), a, b = known[test], known[first], known[second]
     if test.op in ("less", "less_equal"):
-        a, b = _given(first, *test.args, known), _given(second, *test.args[::-1], known)
+        left, right = test.args
+        a, b = _given(first, left, right, known), _given(second, right, left, known)
     either = np.minimum(a[0], b[0]), np.maximum(a[1], b[1])
     low, high = (np.where(surely, a[k], np.where(possibly, either[k], b[k])) for k in (0, 1))
     return low, high

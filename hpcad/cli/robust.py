@@ -54,7 +54,9 @@ def finish(
 def _judged(job: Job, model: Model, point: Point, outputs: list[str], label: str) -> dict[str, Any]:
     statistics = robust.judge(model, point, outputs).statistics
     table = design.settings_of(model).robust
-    relied_on = label != "start" and table is not None and table.moments != "quadrature"
+    assert table is not None
+    first_order = label == "optimum" and table.objective == "sensitivity"
+    relied_on = label != "start" and table.moments == "moments2" and not first_order
     for name, estimates in statistics.items():
         taylor, solved = estimates.values()
         miss = max(abs(taylor.mean - solved.mean), abs(taylor.std - solved.std))

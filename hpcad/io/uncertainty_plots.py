@@ -29,9 +29,8 @@ def plot_distribution(
             if (values := estimate.values) is not None and np.ptp(values) > 1e-12 * np.abs(
                 values
             ).max():
-                edges = np.linspace(
-                    *np.quantile(values, [5e-4, 1 - 5e-4]), 3 + int(2 * len(values) ** (1 / 3))
-                )
+                low, high = np.quantile(values, [5e-4, 1 - 5e-4])
+                edges = np.linspace(low, high, 3 + int(2 * len(values) ** (1 / 3)))
                 heights = np.histogram(values, edges)[0] / len(values) / np.diff(edges)
                 density.stairs(heights, edges, label=method, color=colours[method])
                 chances = np.geomspace(1, max(1 / len(values), 1e-3), 300)

@@ -1,8 +1,6 @@
 """A study gives the same numbers however its ranks are grouped."""
 
 import numpy as np
-import pytest
-from mpi4py import MPI
 
 from hpcad.parallel.groups import Groups
 from hpcad.studies.robust.quantities import Statistic, Uncertain
@@ -10,12 +8,12 @@ from hpcad.studies.uncertainty.settings import Uncertainty
 from hpcad.uncertainty import prepare, propagate
 from tests.studies.uncertainty.models import known_problem
 
-METHODS = ["moments2", "moments3", "imc2", "monte_carlo", "control_variate", "quadrature"]
+METHODS = ["moments3", "imc2", "monte_carlo", "control_variate"]
 
 
 def numbers(point):
     std = {"a": 0.7, "b": 0.1}  # so wide that some samples fail
-    report = propagate(point, std=std, methods=METHODS, outputs=["cubic"], samples=9, points=3)
+    report = propagate(point, std=std, methods=METHODS, outputs=["cubic"], samples=9)
     found = [v for e in report.statistics["cubic"].values() for v in (e.mean, e.std, e.failed or 0)]
     shared = Uncertain(prepare(point, Uncertainty(std={"a": 0.1}))[1])
     for method in ("moments2", "quadrature"):
@@ -23,9 +21,9 @@ def numbers(point):
     return [*found, *report.trust["cubic"].errors.values(), len(report.warnings)]
 
 
-@pytest.mark.parametrize("split", [False, True])
-def test_groups_agree_with_one_rank(comm, split):
-    groups = Groups.split(comm, comm.size if split else 1)
-    together = numbers(known_problem(groups.within, groups).solve())
-    np.testing.assert_allclose(together, numbers(known_problem(MPI.COMM_SELF).solve()), 1e-6, 1e-9)
+def test_groups_agree_with_one_alone(comm):
+    groups = Groups.split(comm, 2 if comm.size == 4 else comm.size)
+    problem = known_problem(groups.within, groups)
+    together = numbers(problem.solve())
+    np.testing.assert_allclose(together, numbers(problem.solve(alone=True)), 1e-6, 1e-9)
     assert together[-1] > 1

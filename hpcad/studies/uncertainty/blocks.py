@@ -85,6 +85,7 @@ class Copula(Block):
         mean, variance = np.array([d.stats("mv") for d in distributions], float).T
         super().__init__(names, mean, np.sqrt(variance), correlation)
         self.distributions, self.kinds = list(distributions), [d.dist.name for d in distributions]
+        self.kinds = ["normal" if kind == "norm" else kind for kind in self.kinds]
         self.low, self.high = np.array([d.support() for d in distributions], float).T
         hidden = np.eye(self.size)
         for i, k in zip(*np.nonzero(np.tril(correlation, -1)), strict=True):

@@ -19,7 +19,7 @@ from hpcad.studies.uncertainty.distributions import frozen
 from hpcad.studies.uncertainty.measurements import read_measurements
 from hpcad.studies.uncertainty.settings import Covariance, Uncertainty
 
-SURFACE = "surface"
+SURFACE = "surface_error"
 """The name of the controls that are the amplitudes of a random field's modes."""
 
 _MOST_QUADRATURE_POINTS = 5000
@@ -105,7 +105,7 @@ def build_inputs(settings: Uncertainty, controls: Controls, nominal: Array) -> I
         if (varies := np.ptp(rows, axis=0) > 0).any():
             blocks.append(Measured(np.array(names)[varies].tolist(), rows[:, varies]))
     if settings.surface:
-        names = [name for name in controls.names if name.startswith(f"{SURFACE}[")]
+        names = [name for name in controls.names if _is_mode(name)]
         if not names:
             raise InputError("uncertainty.surface needs a mesh: give the model, not its point.")
         blocks.append(Normal(names, np.zeros(len(names)), np.ones(len(names))))
@@ -114,9 +114,14 @@ def build_inputs(settings: Uncertainty, controls: Controls, nominal: Array) -> I
     return Inputs(blocks, controls, nominal)
 
 
+def _is_mode(name: str) -> bool:
+    return name.startswith(f"{SURFACE}[")
+
+
 def _rows(controls: Controls, names: str | Sequence[str], key: str) -> list[int]:
     try:
-        return list(controls.indices(names))
+        # A surface's error shares the shape's variable, but "shape" does not mean it.
+        return [k for k in controls.indices(names) if not _is_mode(controls.names[k])]
     except InputError as error:
         raise InputError(f"uncertainty.{key}: {error}") from None
 

@@ -14,6 +14,7 @@ from hpcad.errors import InputError
 from hpcad.textfile import read_text
 
 _UNIT = re.compile(r"\s*(\([^)]*\)|\[\D*\])$")
+_UNITS = re.compile(r"[(\[]?(|-|°|deg|degrees?|m|mm)[)\]]?", re.IGNORECASE)
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?")
 
 
@@ -28,7 +29,8 @@ def read_measurements(path: Path, controls: Sequence[str]) -> tuple[list[str], A
     try:
         for raw in reader:
             cells, where = [c.strip() for c in raw], f"{path}, line {start + 1 + reader.line_num}"
-            if not any(cells) or cells[0].startswith("#") or cells == headings:
+            is_units = not rows and all(_UNITS.fullmatch(cell) for cell in cells)
+            if not any(cells) or is_units or cells == headings or _is_comment(cells, columns):
                 continue
             if any(cells[len(headings) :]):
                 raise InputError(
@@ -74,6 +76,14 @@ def _find_header(
         if re.search(r"[(\[]\s*rad", best[2][k], re.IGNORECASE):
             raise InputError(f"{path} has {name} in radians: give it in the case's own units.")
     return best
+
+
+def _is_comment(cells: list[str], columns: dict[int, str]) -> bool:
+    """A spreadsheet's "#N/A" is none, nor is a label such as "#12" in a column of its own."""
+    label = 0 not in columns and re.fullmatch(r"#\w+", cells[0]) and len(cells) > 1
+    error = re.fullmatch(r"#([A-Z]+[/!?][\w/!?]*|NV)", cells[0])
+    too_narrow = set(cells[0]) == {"#"} and any(cells[1:])
+    return cells[0].startswith("#") and not (label or error or too_narrow)
 
 
 def _dialect(delimiter: str) -> dict:

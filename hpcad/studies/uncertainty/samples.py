@@ -71,7 +71,7 @@ class FullSolves:
 
     def _round(self, queue: list[Array], stage: str, done: int, count: int) -> int:
         """Each group works alone until it is time to save. Says how many samples they finished."""
-        comm, found = self.problem.comm, []
+        comm, found = self.problem.comm, list[tuple[bytes, Array | str, int]]()
         ends = time.monotonic() + (self.journal.seconds if self.journal else math.inf)
         try:
             while queue and not (found and comm.bcast(time.monotonic() > ends)):

@@ -67,7 +67,7 @@ class Starts:
             terms = math.comb(offsets.shape[1] + degree, degree)
             if terms <= _MOST_TERMS and len(near := order[: terms + degree]) >= terms:
                 weights = _fit_weights(offsets[near], degree)
-                yield sum(weight * solved[k][1] for weight, k in zip(weights, near, strict=True))
+                yield np.tensordot(weights, [solved[k][1] for k in near], 1)
 
 
 def _fit_weights(offsets: Array, degree: int) -> Array:

@@ -65,7 +65,7 @@ class Study:
     ) -> None:
         """The expansion is about the inputs' mean, which is solved for if `point` is elsewhere."""
         if not np.allclose(inputs.centre, point.controls, rtol=1e-14, atol=0):
-            point = point.problem.solve(inputs.centre, start=point)
+            point = point.problem.solve(inputs.centre, start=point, alone=point.groups.count == 1)
         self.settings, self.inputs, self.outputs = settings, inputs, list(outputs)
         self.centre, self.journal = point, journal
         rank = settings.rank_for(inputs.size)

@@ -77,6 +77,7 @@ def test_a_distribution_is_placed_as_its_entry_says(entry, mean, std):
         b"\xef\xbb\xbfsep=;\r\nMach;Alpha (deg);\r\n0,8;1,25;\r\n;;\r\n8,1E-01;-1;\r\n",
         "alpha\tflight\tmach\n1.25\tAB 1\t0.8\n−1\tAB 2\t0.81".encode("utf-16"),
         b'Mach\n\n"mach","alpha"\n"0,8","1,25"\n# again\n"mach","alpha"\n0.81, -1\n',
+        b"run,mach,alpha\n,-,[deg]\n#1,0.8,1.25\n#2,0.81,-1\n",
         b"# mach   alpha\n  0.8  1.25\n  0.81D0 -1.\n",
     ],
 )
@@ -93,6 +94,7 @@ def test_measurements_read_alike_however_they_were_saved(tmp_path, content):
         ("mach,alpha\n0.8,1\n0.9\n", "line 3: alpha is missing"),
         ("mach,alpha\n0.8,1\nnan,2\n", "line 3: mach is 'nan'"),
         ("mach,alpha\n0,8,1\n0,9,2\n", "decimal commas"),
+        ("mach,alpha\n#DIV/0!,1\n0.9,2\n0.8,1\n", "line 2: mach is '#DIV/0!'"),
         ("mach,Mach\n0.8,1\n0.9,2\n", "two columns"),
         ("mach,alpha [rad]\n0.8,1\n0.9,2\n", "radians"),
         ("mach,alpha\n0.8,1\n", "at least 2"),

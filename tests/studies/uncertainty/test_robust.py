@@ -1,5 +1,6 @@
 """Third derivatives, and the robust objectives' values and gradients."""
 
+import dataclasses
 from functools import partial
 
 import numpy as np
@@ -71,7 +72,9 @@ def test_the_taylor_test_on_a_transonic_flow_with_surface_error(flow, weights, m
 
 def test_surface_error_is_a_shape_change_that_leaves_the_design_alone(aerofoil, flow):
     point, problem, inputs = flow
-    assert inputs.names == ["mach", "surface[0]", "surface[1]", "surface[2]"]
+    assert inputs.names == ["mach", *(f"surface_error[{k}]" for k in range(3))]
+    both = dataclasses.replace(aerofoil.case.uncertainty, std={"shape": 1e-4})
+    assert prepare(aerofoil, both)[1].size == 8
     assert len(aerofoil.controls) == 6
     centre, step = lifted(problem, point), np.append(np.zeros(6), [1e-2, -2e-2, 1e-2])
     up, down = (
