@@ -1,4 +1,10 @@
-"""Trace pointwise Python functions, differentiate their graphs, and compile them to vector C."""
+"""Derivatives of plain Python functions, and the functions that kernels are written with.
+
+    slope = hpcad.ad.gradient(lambda x: np.sum(np.sin(x) ** 2))
+    slope(np.arange(3.0))
+
+A function is traced to a graph, which is differentiated and compiled to vector C. No MPI is needed.
+"""
 
 from hpcad.ad.functions import (
     absolute,
@@ -22,6 +28,16 @@ from hpcad.ad.functions import (
     where,
 )
 from hpcad.ad.graph import TracingError
+from hpcad.ad.interface import (
+    adjoint,
+    compiled,
+    gradient,
+    hessian,
+    hessian_vector,
+    jacobian,
+    tangent,
+    vectorize,
+)
 from hpcad.ad.tracing import Scalar, Vector
 
 __all__ = [
@@ -29,13 +45,19 @@ __all__ = [
     "TracingError",
     "Vector",
     "absolute",
+    "adjoint",
     "arctan",
+    "compiled",
     "cos",
     "cross",
     "erf",
     "exp",
     "frozen",
+    "gradient",
+    "hessian",
+    "hessian_vector",
     "inverse",
+    "jacobian",
     "junction",
     "log",
     "maximum",
@@ -45,6 +67,8 @@ __all__ = [
     "sin",
     "sqrt",
     "stack",
+    "tangent",
     "tanh",
+    "vectorize",
     "where",
 ]

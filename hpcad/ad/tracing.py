@@ -3,11 +3,14 @@
 import math
 import numbers
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NoReturn, TypeAlias
 
 import numpy as np
 
 from hpcad.ad import graph
+from hpcad.ad.array_rules import RULES
+from hpcad.ad.elementary import ON_CONDITIONS, ON_NUMBERS
 from hpcad.ad.graph import Node, TracingError
 
 Scalar: TypeAlias = Any
@@ -15,6 +18,21 @@ Scalar: TypeAlias = Any
 
 Vector: TypeAlias = Any
 """An array in a kernel: a `TracerArray` while the kernel is traced, else a NumPy array."""
+
+FLOAT_ARRAYS = (
+    "An array of floats cannot hold traced values. In place of `np.zeros(n)`, write "
+    "`np.zeros(n, like=x)` or `np.zeros_like(x)` with a traced x, or gather the values with "
+    "`hpcad.ad.stack(a, b, c)`; in place of `a += x`, write `a = a + x`; and leave out any "
+    "`dtype=float`."
+)
+PICKING = (
+    "A traced value or a float cannot pick entries of an array. In place of `x[x > 0].sum()`, "
+    "write `where(x > 0, x, 0).sum()`; in place of `table[x]`, write `numpy.interp`."
+)
+_SUPPORTED = (
+    "Write it with arithmetic, comparisons, and where, maximum, minimum, absolute, sqrt, exp, "
+    "log, erf and the trigonometric and hyperbolic functions, from NumPy or hpcad.ad."
+)
 
 
 def number(value: Any) -> Node:
@@ -37,85 +55,14 @@ def condition(value: Any) -> Node:
     return node
 
 
-def _power(base: Node, exponent: Node) -> Node:
-    if exponent.op != "constant":
-        return graph.apply("exp", graph.multiply(exponent, graph.apply("log", base)))
-    power = exponent.value
-    if abs(power) > 1024 or not (2 * power).is_integer():
-        return graph.apply("power", base, exponent)
-    if power < 0:
-        return graph.apply("reciprocal", _power(base, graph.constant(-power)))
-    if power == 0.5:
-        return graph.apply("sqrt", base)
-    if not power.is_integer():  # as x·sqrt(x), the derivative at zero would be 0·inf
-        return graph.apply("power", base, exponent)
-    if power < 2:
-        return base if power else graph.ONE
-    half = _power(base, graph.constant(power // 2))
-    return graph.multiply(graph.multiply(half, half), base if power % 2 else graph.ONE)
-
-
-def _less(a: Node, b: Node) -> Node:
-    return graph.apply("less", a, b)
-
-
-def _divide(a: Node, b: Node) -> Node:
-    # Division is slow and derivatives repeat it, so each divisor is inverted once.
-    return graph.multiply(a, graph.apply("reciprocal", b))
-
-
-def _equal(a: Node, b: Node) -> Node:
-    return graph.both(graph.apply("less_equal", a, b), graph.apply("less_equal", b, a))
-
-
-def _primitive(op: str) -> Callable[..., Node]:
-    return lambda *args: graph.apply(op, *args)
-
-
-def _times(factor: float) -> Callable[[Node], Node]:
-    return lambda x: graph.multiply(graph.constant(factor), x)
-
-
-_ON_NUMBERS: dict[str, Callable[..., Node]] = {
-    **{op: _primitive(op) for op in graph.EVALUATE if op not in ("and", "or", "not", "where")},
-    "divide": _divide,
-    "power": _power,
-    "positive": lambda x: x,
-    "conjugate": lambda x: x,
-    "square": lambda x: graph.multiply(x, x),
-    "tan": lambda x: _divide(graph.apply("sin", x), graph.apply("cos", x)),
-    "radians": _times(math.pi / 180),
-    "deg2rad": _times(math.pi / 180),
-    "degrees": _times(180 / math.pi),
-    "absolute": lambda x: graph.select(_less(x, graph.ZERO), graph.negative(x), x),
-    "maximum": lambda a, b: graph.select(_less(a, b), b, a),
-    "minimum": lambda a, b: graph.select(_less(b, a), b, a),
-    "greater": lambda a, b: _less(b, a),
-    "greater_equal": lambda a, b: graph.apply("less_equal", b, a),
-    "equal": _equal,
-    "not_equal": lambda a, b: graph.opposite(_equal(a, b)),
-}
-_ON_CONDITIONS: dict[str, Callable[..., Node]] = {
-    "logical_and": graph.both,
-    "bitwise_and": graph.both,
-    "logical_or": graph.either,
-    "bitwise_or": graph.either,
-    "logical_not": graph.opposite,
-    "invert": graph.opposite,
-}
-
-
 def _scalar_function(name: str) -> Callable[..., "Tracer"]:
     if name == "where":
         return lambda c, a, b: Tracer(graph.select(condition(c), number(a), number(b)))
-    if name in _ON_CONDITIONS:
-        return lambda *args: Tracer(_ON_CONDITIONS[name](*map(condition, args)))
-    if name in _ON_NUMBERS:
-        return lambda *args: Tracer(_ON_NUMBERS[name](*map(number, args)))
-    raise TracingError(
-        f"{name} cannot be traced. Write it with arithmetic and hpcad.ad's sqrt, exp, log, sin, "
-        "cos, tanh, arctan, erf, absolute, maximum, minimum and where."
-    )
+    if name in ON_CONDITIONS:
+        return lambda *args: Tracer(ON_CONDITIONS[name](*map(condition, args)))
+    if name in ON_NUMBERS:
+        return lambda *args: Tracer(ON_NUMBERS[name](*map(number, args)))
+    raise TracingError(f"{name} cannot be traced. {_SUPPORTED}")
 
 
 def _plain(value: Any) -> np.ndarray:
@@ -128,6 +75,11 @@ def _traced(result: Any) -> Any:
     return result
 
 
+def as_traced(value: Any) -> Any:
+    """Nested lists or arrays, of tracers and numbers, as one array that NumPy's functions take."""
+    return _traced(_plain(value))
+
+
 def elementwise(name: str, *args: Any) -> Any:
     """Record NumPy's function of this name, with broadcasting."""
     function = _scalar_function(name)
@@ -137,39 +89,65 @@ def elementwise(name: str, *args: Any) -> Any:
 
 
 def _dispatch_ufunc(ufunc: np.ufunc, method: str, *args: Any, **options: Any) -> Any:
-    out = options.pop("out", None)
+    (out,) = options.pop("out", [None])[:1]
+    target = args[0] if method == "at" else out
+    if target is not None and target.dtype != object:
+        raise TracingError(FLOAT_ARRAYS)
     if ufunc is np.matmul:
         result = _traced(np.matmul(*map(_plain, args)))
     elif method == "__call__":
         result = elementwise(ufunc.__name__, *args)
+        if options.get("where", True) is not True:
+            result = elementwise("where", options["where"], result, 0.0 if out is None else out)
     else:
-        identity: Any = {} if ufunc.identity is None else {"identity": ufunc.identity}
-        function = np.frompyfunc(_scalar_function(ufunc.__name__), 2, 1, **identity)
-        if method == "reduce" and options.get("axis", 0) is None:
-            args, options["axis"] = (np.ravel(args[0]),), 0
+        rule: Any = _scalar_function(ufunc.__name__)
+        function = np.frompyfunc(rule, ufunc.nin, 1, identity=ufunc.identity)
+        if is_traced(options.get("where")):
+            raise TracingError("In place of `where=mask`, write `np.where(mask, x, 0).sum()`.")
         options.pop("dtype", None)
-        result = _traced(getattr(function, method)(*map(_plain, args), **options))
+        indexed = method in ("at", "reduceat")
+        plain = [arg if indexed and k == 1 else _plain(arg) for k, arg in enumerate(args)]
+        result = _traced(getattr(function, method)(*plain, **options))
     if out is None:
         return result
-    if out[0].dtype != object:
-        raise TracingError("An array of floats cannot hold traced values: write a = a + b.")
-    out[0][...] = result
-    return out[0]
+    out[...] = result
+    return out
+
+
+def _as_array(value: Any) -> Any:
+    is_array = isinstance(value, (np.ndarray, list, tuple, Tracer))
+    return _plain(value).view(TracerArray) if is_array else value
 
 
 def _dispatch_function(function: Callable[..., Any], args: Any, options: Any) -> Any:
-    if function is np.where:
+    if function is np.where and len(args) == 3:
         return elementwise("where", *args)
-    if function is np.clip:
-        return elementwise("minimum", elementwise("maximum", *args[:2]), args[2])
-    if function.__module__.startswith("numpy.linalg") and function is not np.linalg.norm:
+    if function in _MAKERS and np.dtype(options.get("dtype")).kind in "fO":
+        return _traced(function(*map(_untraced, args), **{**options, "dtype": object}))
+    name = f"{function.__module__}.{function.__name__}"
+    if function in RULES:
+        return _traced(RULES[function](*map(_as_array, args), **options))
+    if name.startswith("numpy.linalg") and function.__name__ not in ("matrix_power", "multi_dot"):
         raise TracingError(
-            f"numpy.linalg.{function.__name__} cannot be traced. For a small matrix use "
-            "hpcad.ad.inverse; pose a large system as a problem's residual."
+            f"{name} cannot be traced. Of numpy.linalg, solve, inv, det and norm can, for small "
+            "matrices; pose a large system as a problem's residual."
         )
-    if function is np.linalg.norm and len(args) == 1 and not options:
-        return elementwise("sqrt", (args[0] * args[0]).sum())
-    return _traced(function._implementation(*args, **options))  # type: ignore[attr-defined]
+    if function.__name__ in _BY_VALUE:
+        raise TracingError(f"{name} cannot be traced: it branches on values. {_SUPPORTED}")
+    try:
+        return _traced(getattr(function, "_implementation", function)(*args, **options))
+    except TypeError as error:
+        raise TracingError(f"{name} cannot be traced here ({error}). {_SUPPORTED}") from error
+
+
+def _untraced(value: Any) -> Any:
+    return _plain(value) if isinstance(value, (Tracer, TracerArray)) else value
+
+
+_MAKERS = {np.zeros, np.ones, np.empty, np.full, np.eye, np.array, np.asarray}
+_MAKERS |= {np.zeros_like, np.ones_like, np.empty_like, np.full_like}
+_BY_VALUE = {"where", "nonzero", "sort", "argsort", "argmax", "argmin", "median", "unique"}
+_BY_VALUE |= {"searchsorted", "digitize", "percentile", "quantile", "histogram"}
 
 
 def _operator(name: str, reflected: bool = False) -> Callable[..., Any]:
@@ -199,6 +177,7 @@ class Tracer(_Recording):
     """A number whose arithmetic is recorded."""
 
     __slots__ = ("node",)
+    shape, ndim, size = (), 0, 1
 
     def __init__(self, node: Node) -> None:
         self.node = node
@@ -225,17 +204,42 @@ class Tracer(_Recording):
             "Python cannot branch on a traced value, because the function is recorded once for "
             "all values. In place of `a if x > 0 else b`, or an `if` statement, write "
             "`where(x > 0, a, b)`; in place of `and`, `or`, `not`, write `&`, `|`, `~`; "
-            "in place of `max` and `min`, write `maximum` and `minimum` (all from hpcad.ad)."
+            "in place of `max` and `min`, write `maximum` and `minimum` (all from hpcad.ad). "
+            "To compare the entries of `np.array([a, b])`, make it with `hpcad.ad.stack(a, b)`."
         )
 
     def __float__(self) -> NoReturn:
         raise TracingError(
             "A traced value cannot become a Python number. In place of `math.sin(x)` and the "
-            "like, write `hpcad.ad.sin(x)` or `numpy.sin(x)`; in place of filling a float "
-            "array, write `hpcad.ad.stack(a, b, c)`."
+            "like, write `hpcad.ad.sin(x)` or `numpy.sin(x)`; SciPy's routines cannot be traced."
+            f"\n{FLOAT_ARRAYS}"
         )
 
-    __int__ = __round__ = __float__
+    def __index__(self) -> NoReturn:
+        raise TracingError(
+            "A traced value cannot be rounded, or serve as an index or a count. Pass whole numbers "
+            "as int arguments that are not differentiated, and choose between values with "
+            "`where(x > 0, a, b)` or `numpy.interp`."
+        )
+
+    def __round__(self, digits: int | None = None) -> NoReturn:
+        self.__index__()
+
+    __int__ = __floor__ = __ceil__ = __trunc__ = __index__
+
+    def __getattr__(self, name: str) -> Any:
+        """NumPy looks for `x.sin()` in a plain array of tracers, and users for `x.sum()`."""
+        if name in ON_NUMBERS:
+            return partial(_scalar_function(name), self)
+        if name in ("sum", "mean", "max", "min", "copy", "astype", "reshape", "ravel", "item"):
+            method = getattr(_as_array(self), name)
+            return lambda *args, **options: _traced(method(*args, **options))
+        if name in ("real", "T"):
+            return self
+        raise AttributeError(f"A traced number has no attribute {name!r}.")
+
+    def __format__(self, specification: str) -> str:
+        return repr(self)
 
     def __repr__(self) -> str:
         return f"Tracer({self.node!r})"
@@ -243,6 +247,27 @@ class Tracer(_Recording):
 
 class TracerArray(_Recording, np.ndarray):  # type: ignore[misc]
     """An object array of tracers, on which NumPy's operators and most of its functions work."""
+
+    def __getitem__(self, key: Any) -> Any:
+        return super().__getitem__(_index(key))
+
+    def __setitem__(self, key: Any, value: Any) -> None:
+        if isinstance(key, TracerArray) and key.shape == self.shape and not np.ndim(value):
+            key, value = ..., elementwise("where", key, value, self)  # as in x[x < 0] = 0
+        super().__setitem__(_index(key), value)
+
+    def astype(self, dtype: Any, *args: Any, **options: Any) -> Any:
+        """Traced values are floats already."""
+        return super().astype(object if np.dtype(dtype).kind == "f" else dtype, *args, **options)
+
+    def clip(self, min: Any = None, max: Any = None) -> Any:  # type: ignore[override]
+        return np.clip(self, min, max)
+
+
+def _index(key: Any) -> Any:
+    if type(key) not in (int, slice) and is_traced(key):
+        raise TracingError(PICKING)
+    return key
 
 
 def wrap(nodes: Sequence[Node], shape: tuple[int, ...]) -> Any:
