@@ -14,6 +14,7 @@ from hpcad.errors import ConvergenceError, HpcadError, InputError, StoppedEarly
 from hpcad.parallel import launch as _launch
 
 if TYPE_CHECKING:
+    from hpcad import ad, custom
     from hpcad.io.result import read_result
     from hpcad.mesh.mesh import Mesh
     from hpcad.mesh.read import read_mesh
@@ -27,6 +28,8 @@ __all__ = [
     "Mesh",
     "Model",
     "StoppedEarly",
+    "ad",
+    "custom",
     "load",
     "read_mesh",
     "read_result",
@@ -46,6 +49,8 @@ _launch.abort_on_exception()
 def __getattr__(name: str) -> Any:
     if name == "__version__":
         return import_module("hpcad.versions").VERSION
+    if name in ("ad", "custom"):
+        return import_module(f"hpcad.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'hpcad' has no attribute {name!r}")
     return getattr(import_module(_HOMES[name]), name)

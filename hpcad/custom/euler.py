@@ -1,0 +1,58 @@
+"""An output of the user's own for the Euler model."""
+
+import inspect
+import operator
+from collections.abc import Sequence
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from hpcad.errors import InputError
+from hpcad.io.spelling import match_marker
+from hpcad.loops import Field, total
+from hpcad.loops.building import Kernel
+
+
+def add_output(
+    model: Any, name: str, kernel: Kernel, over: str | Sequence[str] | None = None
+) -> Field:
+    """Collective. Give a steady Euler model the sum of a kernel over some markers' nodes.
+
+    The kernel is `kernel(primitives, outward area vector, free-stream primitives, position)`.
+    With no markers it is summed over all nodes, and gets the node's volume for the area vector.
+    The result is the output's global field. Points solved from now on have the output.
+    """
+    problem = model.problem
+    if name in problem.outputs:
+        raise InputError(f"The model has an output {name!r} already: choose another name.")
+    try:
+        inspect.signature(kernel).bind(*range(4))
+    except TypeError:
+        raise InputError(
+            f"The kernel of {name} must be a function of four arguments: the primitives, the area "
+            "vector (or the volume), the free stream's primitives and the position."
+        ) from None
+
+    def number(*values: Any) -> Any:
+        if np.ndim(result := kernel(*values)):
+            raise InputError(f"The kernel of {name} gives shape {np.shape(result)}, not a number.")
+        return result
+
+    dual, markers = problem.dual, problem.grid.markers
+    q, free = problem.discretization.primitives, problem.discretization.free_stream
+
+    def on_marker(marker: str) -> Field:
+        node = markers[marker].node
+        return total(number, q[node], dual.boundary_normal[marker], free, dual.coordinates[node])
+
+    if over is None:
+        field = total(number, q, dual.volume, free, dual.coordinates)
+    elif not over:
+        raise InputError(f"The output {name} names no marker. For all nodes, leave `over` out.")
+    else:
+        given = [over] if isinstance(over, str) else over
+        names = dict.fromkeys(match_marker(m, markers, f"The output {name}") for m in given)
+        field = reduce(operator.add, map(on_marker, names))
+    problem.add_output(name, field)
+    return field
