@@ -52,7 +52,7 @@ def memory() -> None:
 
 
 def pseudo_time() -> None:
-    stepping = {"scheme": "pseudo", "steps": 6000}
+    stepping = {"scheme": "pseudo", "steps": 3000}
     settings = {"mesh.resolution": 0.3, "time": stepping, "memory.snapshots": 30}
     model = hpcad.load(None, settings)
     exact = model.solve().gradient("drag")  # compiles the kernels

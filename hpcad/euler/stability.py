@@ -1,53 +1,79 @@
 """The longest stable step of the explicit scheme."""
 
+import math
+from functools import cached_property
+
 import numpy as np
 from mpi4py import MPI
 
 from hpcad import progress
 from hpcad.ad import Scalar, Vector, absolute, norm
+from hpcad.derivatives.sweeps import like
 from hpcad.errors import InputError
 from hpcad.euler import gas
 from hpcad.geometry.dual import Dual
-from hpcad.loops import Field, Scope, pointwise, scatter
+from hpcad.loops import Field, Program, Scope, pointwise, scatter, tangent
 from hpcad.parallel.collective import total
 
-SAFE_CFL = 1.25
-"""Half the reach of third-order Runge–Kutta along the negative axis: stable on any mesh."""
-UNSTABLE_CFL = 2 * SAFE_CFL
-"""From here the worst node is unstable on its own, whatever its neighbours are."""
+_REACH = 2.51
+"""Of third-order Runge–Kutta along the negative real axis, where an upwind scheme's worst
+eigenvalues lie."""
+_MARGIN = 0.9
+_POWERS, _SETTLING = 60, 40
 
 
 class StabilityCheck:
-    """Refuses an unstable step, and warns of a doubtful one."""
+    """Refuses an unstable step, and warns of a marginal one. Every method is collective.
 
-    def __init__(self, dual: Dual, state: Field, dt: float, length: float) -> None:
+    A cheap bound on the Jacobian's eigenvalues clears most steps. It can be several times too
+    cautious, so a step that it does not clear is judged by the largest eigenvalue itself.
+    """
+
+    def __init__(self, dual: Dual, state: Field, residual: Field, dt: float, length: float) -> None:
         def waves(first: Vector, second: Vector, normal: Vector) -> list[Scalar]:
-            return [
-                absolute(q[1:-1] @ normal) + gas.sound_speed(q) * norm(normal)
-                for q in (first, second)
-            ]
+            area = norm(normal)
+            return [absolute(q[1:-1] @ normal) + gas.sound_speed(q) * area for q in (first, second)]
 
         q, ends = pointwise(gas.primitives, state), (dual.grid.start, dual.grid.end)
         outflow = scatter(waves, q[ends[0]], q[ends[1]], dual.normal, into=ends)
-        self._rate = pointwise(lambda outflow, volume: outflow / (2 * volume), outflow, dual.volume)
-        self.dt, self.length, self._warned = dt, length, False
-
-    def cfl(self, scope: Scope) -> float:
-        """Collective. The largest of any node; infinite if pressure or density is negative."""
-        worst = np.nan_to_num(scope[self._rate], nan=np.inf, posinf=np.inf).max(initial=0.0)
-        return float(total(self._rate.set.comm, worst, MPI.MAX)) * self.dt * self.length
+        self._bound = pointwise(lambda outflow, volume: outflow / volume, outflow, dual.volume)
+        self.dual, self.state, self.residual = dual, state, residual
+        self.dt, self.length, self._cleared = dt, length, 0.0
 
     def __call__(self, level: int, scope: Scope) -> None:
-        cfl = self.cfl(scope)
-        if not SAFE_CFL < cfl < np.inf:
+        worst = np.nan_to_num(scope[self._bound], nan=np.inf, posinf=np.inf).max(initial=0.0)
+        bound = float(total(self.dual.grid.comm, worst, MPI.MAX)) * self.length
+        if level == 0:
+            self._cleared = 0.0
+        if not max(_REACH / self.dt, self._cleared) < bound < math.inf:
             return
-        where = f" at step {level}" if level else ""
-        found = f"time.dt = {self.dt:g} gives a CFL number of {cfl:.3g}{where}"
-        safe = 0.99 * self.dt * SAFE_CFL / cfl
-        remedy = f'Lower time.dt to {safe:.3g} or less, or set time.scheme = "bdf2".'
-        if cfl > UNSTABLE_CFL:
-            raise InputError(f'{found}, above the stability limit of "rk3". {remedy}')
-        if not self._warned:
-            self._warned = True
-            text = f'{found}, and "rk3" may be unstable above {SAFE_CFL}. {remedy}'
-            progress.report(progress.Note(text, warning=True))
+        limit = _REACH / (self._spectral_radius(scope) * self.length)
+        self._cleared = bound * max(_MARGIN * limit / self.dt, 1.05)
+        text = (
+            f'the stability limit of "rk3", which is about {limit:.3g}'
+            + (f" at step {level}" if level else "")
+            + f'. Lower time.dt to {0.8 * limit:.3g} or less, or set time.scheme = "bdf2".'
+        )
+        if self.dt > limit:
+            raise InputError(f"time.dt = {self.dt:g} is above {text}")
+        if self.dt > _MARGIN * limit:
+            progress.report(progress.Note(f"time.dt = {self.dt:g} is near {text}", warning=True))
+
+    @cached_property
+    def _product(self) -> tuple[Field, Field]:
+        """A vector, and the Jacobian of dW/dt times it."""
+        vector = like(self.state)
+        (change,) = tangent([self.residual], {self.state: vector})
+        return vector, pointwise(lambda change, volume: change / volume, change, self.dual.volume)
+
+    def _spectral_radius(self, scope: Scope) -> float:
+        """By the power method, from noise that is the same on any partition."""
+        grid, sizes = self.dual.grid, []
+        program = Program(self._product[:1], self._product[1:], scope)
+        seeds = grid.domain.node_ids[:, None] * self.state.width + np.arange(self.state.width)
+        vector = np.sin(seeds.astype(float) ** 2)
+        for _ in range(_POWERS):
+            (vector,) = program(vector)
+            sizes.append(math.sqrt(total(grid.comm, np.vdot(vector, vector))) or 1e-300)
+            vector = vector / sizes[-1]
+        return float(np.exp(np.log(sizes[_SETTLING:]).mean()))

@@ -21,7 +21,7 @@ from hpcad.euler.problem import EulerProblem
 from hpcad.euler.residual import Discretization
 from hpcad.euler.stability import StabilityCheck
 from hpcad.euler.unsteady_settings import Motion, Time
-from hpcad.loops import Field, constant, pointwise, total
+from hpcad.loops import Field, Scope, constant, pointwise, total
 from hpcad.loops.sets import scalars
 from hpcad.parallel.collective import shared_errors
 
@@ -86,7 +86,7 @@ class UnsteadyEuler(TimeProblem):
         """Where the nodes are at the clock's time."""
         return self.pose.coordinates if self.pose else self.flow.dual.coordinates
 
-    def scope(self, controls: Array) -> Any:
+    def scope(self, controls: Array) -> Scope:
         if not controls[0] > 0:
             raise InputError(f"The Mach number is {controls[0]:g}: make it positive.")
         return super().scope(controls)
@@ -112,11 +112,11 @@ class UnsteadyEuler(TimeProblem):
     def _fields(self, state: Field, pose: Pose | None) -> Discretization:
         if pose:
             return pose.discretization(state)
-        like = self.flow.discretization
-        if state is like.state:
-            return like
+        same = self.flow.discretization
+        if state is same.state:
+            return same
         return Discretization(
-            like.dual, state, like.free_stream, like.boundaries, like.scheme, like.length
+            same.dual, state, same.free_stream, same.boundaries, same.scheme, same.length
         )
 
     def _scheme(self) -> Explicit | Implicit:
@@ -143,7 +143,8 @@ class UnsteadyEuler(TimeProblem):
             local = pointwise(lambda cfl, rate: -2 * cfl / rate, cfl, fields.wave_rate)
             return rk3(self.state, outflow, self.clock, local)
         step = pointwise(lambda dt, volume: -dt / volume, self.clock.dt, volume)
-        check = StabilityCheck(flow.dual, self.state, self.time.dt, flow.reference.length)
+        residual = self.pose.in_fixed_axes(fields.residual) if self.pose else fields.residual
+        check = StabilityCheck(flow.dual, self.state, residual, self.time.dt, flow.reference.length)
         return dataclasses.replace(rk3(self.state, outflow, self.clock, step), check=check)
 
     def _outputs(self) -> dict[str, TimeOutput]:

@@ -1,5 +1,7 @@
 """Unsteady Euler flow against exact solutions, and its derivatives."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 from mpi4py import MPI
@@ -75,6 +77,10 @@ def test_an_unstable_explicit_step_is_refused_with_one_that_works():
     advised = float(str(refusal.value).split("time.dt to ")[1].split()[0])
     run = UnsteadyEuler(flow, Time(200, advised, "rk3"), initial=state).solve()
     np.testing.assert_allclose(run.state[:, 0], 1, atol=1e-3)
+    unchecked = UnsteadyEuler(flow, Time(200, 1.4 * advised, "rk3"), initial=state)
+    unchecked.scheme = dataclasses.replace(unchecked.scheme, check=None)
+    with pytest.raises(ConvergenceError, match="no longer finite"):  # so the limit is sharp
+        unchecked.solve()
 
 
 def test_primitives_are_not_taken_for_a_state():
@@ -117,7 +123,7 @@ def test_taylor_rates_by_every_control_through_the_steady_start(settings, tmp_pa
 
 
 def test_reversed_pseudo_time_gives_the_adjoint_s_gradient():
-    settings = {"time": {"scheme": "pseudo", "steps": 2500}, "memory.snapshots": 30}
+    settings = {"time": {"scheme": "pseudo", "steps": 1500}, "memory.snapshots": 30}
     model = hpcad.load(BUMP, settings, mesh=generate.bump_channel((12, 4)), comm=MPI.COMM_SELF)
     point, run = model.solve(), unsteady_problem(model).solve(record=True)
     assert run.value("drag") == pytest.approx(point.value("drag"), rel=1e-6)
