@@ -43,8 +43,9 @@ def moments(drag: Array) -> tuple[float, float]:
 def main() -> None:
     designs = {
         "single point": None,
-        "quadrature": Robust("mean", moments="quadrature"),
-        "moments2": Robust("mean", moments="moments2"),
+        "mean": Robust("mean"),
+        "blend, 0.3": Robust("blend", beta=0.3),
+        "Taylor blend": Robust("blend", beta=0.3, moments="moments2"),
     }
     print("Drag under a Mach deviation of 0.01; the ratios are to the single-point optimum")
     print(

@@ -26,9 +26,7 @@ def finish(
     """Add to a result that is already written. `points` are the flows before and after."""
     settings = design.settings_of(model)
     assert settings.robust is not None
-    outputs = [
-        name for name, weight in settings.weights.items() if weight and name in model.outputs
-    ]
+    outputs = robust.minimized_outputs(model)
     job.console.status("Judging the designs by full solves")
     judged = {
         label: _judged(job, model, point, outputs, label)
@@ -52,11 +50,13 @@ def finish(
 
 
 def _judged(job: Job, model: Model, point: Point, outputs: list[str], label: str) -> dict[str, Any]:
-    statistics = robust.judge(model, point, outputs).statistics
+    report = robust.judge(model, point, outputs)
+    statistics = report.statistics
     table = design.settings_of(model).robust
     assert table is not None
     first_order = label == "optimum" and table.objective == "sensitivity"
-    relied_on = label != "start" and table.moments == "moments2" and not first_order
+    by_hessian = table.method_for(len(report.inputs)) == "moments2"
+    relied_on = label != "start" and by_hessian and not first_order
     for name, estimates in statistics.items():
         taylor, solved = estimates.values()
         miss = max(abs(taylor.mean - solved.mean), abs(taylor.std - solved.std))

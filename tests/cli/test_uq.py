@@ -5,7 +5,9 @@ import json
 
 import pytest
 
+from benchmarks.robust import drag_curve, moments
 from hpcad.io.result import read_result
+from hpcad.studies.robust.settings import Robust
 from hpcad.surrogate import Surrogate
 
 STD = ["--set", "uncertainty.std.mach=0.01", "uncertainty.std.alpha=0.25"]
@@ -82,7 +84,7 @@ def test_robust_design_and_its_front(command, tmp_path):
     assert command("optimize", *words, "optimize.iterations=2", "uncertainty.points=3") == 0
     result = read_result(tmp_path)
     before, after = (result[key]["drag"] for key in ("start_statistics", "statistics"))
-    blend = (after["moments2"]["mean"] + after["moments2"]["std"]) / 2
+    blend = (after["quadrature"]["mean"] + after["quadrature"]["std"]) / 2
     assert result["optimum"]["objective"] == pytest.approx(blend, rel=1e-6)
     assert all(
         after["quadrature"][key] < 0.9 * before["quadrature"][key] for key in ("mean", "std")
@@ -115,3 +117,9 @@ def test_the_reference_case_is_distrusted(command, shared, capsys, change):
     case = shared / "cases" / "naca0012_uq.toml"
     assert command("uq", "--set", change, "uncertainty.methods=moments2", case=case) == 0
     assert "Do not trust the second-order Taylor model of drag" in capsys.readouterr().err
+
+
+@pytest.mark.slow
+def test_the_robust_aerofoil_beats_the_single_point_optimum():
+    single, robust = (moments(drag_curve(table)[0]) for table in (None, Robust()))
+    assert robust[0] < single[0] and robust[1] < single[1]

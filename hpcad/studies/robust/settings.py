@@ -5,6 +5,8 @@ from typing import Literal
 
 from hpcad.errors import InputError
 
+FEW_INPUTS = 2
+
 
 @dataclass(frozen=True)
 class Robust:
@@ -14,7 +16,7 @@ class Robust:
     """The mean; (1 − beta)·mean + beta·std; or the value + epsilon·(first-order std)."""
     beta: float | None = None
     epsilon: float | None = None
-    moments: Literal["moments2", "quadrature"] = "moments2"
+    moments: Literal["auto", "moments2", "quadrature"] = "auto"
     """How the mean and std are found: from the Hessian, or from full solves."""
     points: int = 3
     """Of `quadrature`, along each input."""
@@ -35,6 +37,12 @@ class Robust:
             raise InputError(f"optimize.robust.epsilon is {self.epsilon:g}: make it 0 or more.")
         if self.points < 2:
             raise InputError(f"optimize.robust.points is {self.points}: a spread needs 2 or more.")
+
+    def method_for(self, inputs: int) -> Literal["moments2", "quadrature"]:
+        """Full solves while they are few, since an optimiser can exploit a Taylor model's error."""
+        if self.moments != "auto":
+            return self.moments
+        return "quadrature" if inputs <= FEW_INPUTS else "moments2"
 
     @property
     def weights(self) -> tuple[float, float]:

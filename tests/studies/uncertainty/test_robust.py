@@ -92,6 +92,7 @@ def test_the_front_leaves_out_beaten_and_infeasible_designs():
 
 def test_the_tables_weights():
     assert Robust().weights == (1, 0)
+    assert [Robust().method_for(inputs) for inputs in (2, 3)] == ["quadrature", "moments2"]
     assert Robust("blend", beta=0.25).weights == (0.75, 0.25)
     assert Robust("sensitivity", epsilon=3).weights == (1, 3)
     with pytest.raises(InputError, match='objective = "blend"'):
