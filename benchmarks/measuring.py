@@ -49,7 +49,7 @@ def job(
     ranks: int = 1,
     env: Mapping[str, str] | None = None,
 ) -> dict[str, Any]:
-    """Run a command as a user would. Its result.json, with `wall` seconds and `peak` bytes added."""
+    """Run a command as a user would. Its result.json, plus `wall` seconds and `peak` bytes."""
     with tempfile.TemporaryDirectory() as folder:
         words = ["-m", f"hpcad.{command}", case, "-o", folder, *arguments]
         start = time.perf_counter()

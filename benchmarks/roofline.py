@@ -19,14 +19,16 @@ typedef double V VECTOR(double, %d);
 double sink;
 void stream(long n, V *a) {
     V s[4] = {0};
-    for (long i = 0; i < n; i += 4) s[0] += a[i], s[1] += a[i + 1], s[2] += a[i + 2], s[3] += a[i + 3];
+    for (long i = 0; i < n; i += 4)
+        s[0] += a[i], s[1] += a[i + 1], s[2] += a[i + 2], s[3] += a[i + 3];
     sink = (s[0] + s[1] + s[2] + s[3])[0];
 }
 void multiply_add(long n, V *a) {
     V s[12];
     _Pragma("GCC unroll 12") for (int k = 0; k < 12; k++) s[k] = a[k + 2];
     V x = a[0], y = a[1];
-    for (long i = 0; i < n; i++) _Pragma("GCC unroll 12") for (int k = 0; k < 12; k++) s[k] = s[k] * x + y;
+    for (long i = 0; i < n; i++)
+        _Pragma("GCC unroll 12") for (int k = 0; k < 12; k++) s[k] = s[k] * x + y;
     _Pragma("GCC unroll 12") for (int k = 0; k < 12; k++) a[k] = s[k];
 }
 """

@@ -1,4 +1,7 @@
-"""How cost and answers change with the wing's mesh. Give the largest mesh: see meshes/make_wing.py."""
+"""How cost and answers change with the wing's mesh.
+
+Give the path of the largest mesh, which meshes/make_wing.py makes.
+"""
 
 import json
 import sys

@@ -192,9 +192,8 @@ class _Emitter:
         say(f"V shared[{len(shared) + 1}];")
         for n, node in enumerate(shared):
             say(f"shared[{n}] = (V){self.names[node]};")
-        say(
-            f"for (int l = 0; l < count; l++) for (int d = 0; d < {self.directions}; d += {step}) {{"
-        )
+        say("for (int l = 0; l < count; l++)")
+        say(f"for (int d = 0; d < {self.directions}; d += {step}) {{")
         for k, operand in enumerate(self.operands):
             row = self._row(operand, "l", "(long)map{}[l]")
             if operand.batched:

@@ -69,7 +69,7 @@ def taylor_rates(
     slopes = np.array([point.gradient(name) @ direction for name in outputs])
     curvatures = np.array([point.hessian_vector(name, direction) @ direction for name in outputs])
     steady = hasattr(point, "linearization")
-    motion = point.tangents(direction)[..., 0] if steady else None
+    motion = point.tangents(direction)[..., 0] if steady else 0.0
 
     def moved(h: float) -> Array:
         start = {"start": point.state + h * motion, "tolerance": 1e-14} if steady else {}

@@ -70,7 +70,7 @@ class Linearization:
         return self.solve(right, transposed=True)
 
     def sensitivities(self, weights: Array, adjoints: Array) -> list[Array]:
-        """The total derivative of each weighted sum by each control variable, not yet pulled back."""
+        """The total derivative of each weighted sum by each variable that controls move."""
         sweeps = self.sweeps
         inputs = [sweeps.weights, sweeps.adjoint]
         return self._run(
@@ -78,7 +78,7 @@ class Linearization:
         )
 
     def first_order(self, directions: Array, tangents: Array) -> tuple[Array, Array]:
-        """The changes in the outputs, (outputs, k), and in the residual along (direction, tangent)."""
+        """The changes in J, (outputs, k), and in Ψ along each (direction, tangent)."""
         moved = [*self.controls.push(directions), tangents]
         outputs, residual = self._run(self.sweeps.direction, self.sweeps.first_order, moved)
         return outputs[0], residual

@@ -70,7 +70,7 @@ class Program:
         return self._outputs
 
     def work(self) -> tuple[int, int]:
-        """Per call: the bytes of the arrays that each loop touches, and the arithmetic operations."""
+        """Per call: the bytes of the arrays that the loops touch, and their operations."""
         assert self._execution is not None, "a program needs a scope"
         arrays, moved, operations = self._execution.arrays, 0, 0
         for step in self.schedule.steps:

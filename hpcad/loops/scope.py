@@ -75,9 +75,9 @@ class Scope:
             )
         schedule = fields[0].schedules[key]
         for field in schedule.fixed:
-            if field.is_input and field.data is None and not self._inherits(field):
-                if field not in self._arrays:
-                    raise InputError(f"No value was given for the variable {field}.")
+            absent = field.is_input and field.data is None and field not in self._arrays
+            if absent and not self._inherits(field):
+                raise InputError(f"No value was given for the variable {field}.")
         arrays = dict(zip(schedule.fixed, self.arrays(schedule.fixed), strict=True))
         fresh = {field: schedule.allocate(field) for field in schedule.computed}
         Execution(schedule, {**arrays, **fresh}, fresh).run()

@@ -68,5 +68,5 @@ class Domain:
     def scatter(self, whole: Array | None) -> Array:
         """The inverse of `gather`: each rank's rows of the array that rank 0 passes."""
         ids = self.comm.gather(self.node_ids)
-        pieces = None if ids is None or whole is None else [whole[rows] for rows in ids]
+        pieces = [] if ids is None or whole is None else [whole[rows] for rows in ids]
         return np.asarray(self.comm.scatter(pieces))

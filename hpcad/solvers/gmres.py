@@ -131,5 +131,5 @@ class _Basis:
 
 @cache
 def _passes(ranks: Set, size: int, systems: int) -> Library:
-    """Loading is collective, so it is remembered for each communicator, which `ranks` stands for."""
+    """Loading is collective, so it is remembered by communicator, which `ranks` stands for."""
     return Library(ranks.comm, "gmres.c", size, K=systems)

@@ -1,6 +1,5 @@
 """Linear systems in an equation's Jacobian, with a preconditioner that grows until they solve."""
 
-import dataclasses
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -102,7 +101,7 @@ class LinearSolver(ABC):
     def solve(
         self, right_sides: Array, rtol: float, *, transposed: bool = False, stage: str = "linear"
     ) -> Array:
-        """Solve for each of (rows, *shape, columns), to a residual of `rtol` times its right side."""
+        """Solve each of (rows, *shape, columns) to a residual of `rtol` times its right side."""
         columns = self._owned(right_sides)
         solutions, count = np.zeros_like(columns), columns.shape[-1]
         for batch in np.array_split(np.arange(count), max(1, -(-count // self.settings.columns))):
@@ -172,8 +171,10 @@ class LinearSolver(ABC):
                     f"{self.strength.restart}. Raise solver.fill, solver.restart or "
                     "solver.max_iterations, or ask for a looser derivatives.rtol."
                 )
-            fill, restart, _ = dataclasses.astuple(self.strength)
-            text = f"The {stage} solve stalled at {reached:.1e}: going on with ILU({fill}), basis {restart}."
+            text = (
+                f"The {stage} solve stalled at {reached:.1e}: going on with "
+                f"ILU({self.strength.fill}) and a basis of {self.strength.restart}."
+            )
             progress.report(progress.Note(text))
 
     def _refresh(self) -> None:

@@ -86,8 +86,16 @@ class Newton:
         self.last_step = at.step + self.settings.max_steps
         if at.starting and starter:
             _, at = self._converge(starter, at, tolerance)
-            at = Iterate(at.state, min(at.cfl or math.inf, 100.0), False, at.step)
+            at = Iterate(self._admissible(at.state), min(at.cfl or math.inf, 100.0), False, at.step)
         return self._converge(self.main, at, tolerance)
+
+    def _admissible(self, state: Array) -> Array:
+        """Draw the starter's solution toward the initial state until the main residual exists."""
+        for _ in range(30):
+            if math.isfinite(self.search.at(self.main, state).norm):
+                break
+            state = 0.85 * state + 0.15 * self.initial
+        return state
 
     def _converge(self, equation: Equation, at: Iterate, tolerance: float) -> tuple[Scope, Iterate]:
         starting, search = equation is not self.main, self.search

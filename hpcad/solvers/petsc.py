@@ -65,7 +65,7 @@ class _Shell:
             product = product + solver.shift[: len(vector), None, None] * vector
         y.array[:] = (self.weights * product).ravel()
 
-    def multTranspose(self, matrix: Any, x: Any, y: Any) -> None:  # noqa: N802 (PETSc's name)
+    def multTranspose(self, matrix: Any, x: Any, y: Any) -> None:
         self.transposed = True
         try:
             self.mult(matrix, x, y)

@@ -5,7 +5,7 @@ from hpcad.loops import Field, Program, Scope, adjoint, tangent, variable
 from hpcad.solvers.equation import Equation
 
 _KEPT_BYTES = 4 * 2**20
-"""Work arrays below this size are kept between solves: time steps would spend long on making them."""
+"""Smaller work arrays are kept between solves: time steps would spend long on making them."""
 
 
 class Products:

@@ -1,4 +1,4 @@
-"""Every nesting of tangent and adjoint, against nested dual numbers that share no code with them."""
+"""Every nesting of tangent and adjoint, against dual numbers that share no code with them."""
 
 import itertools
 import math

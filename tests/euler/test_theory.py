@@ -21,7 +21,9 @@ def load(mesh, boundaries, mach, alpha=0.0, **tables):
     return hpcad.load(case, {"derivatives.rtol": 1e-10}, mesh=mesh)
 
 
-def oblique_shock_drag(mach, turn=np.radians(10)):
+def oblique_shock_drag(mach):
+    turn = np.radians(10)
+
     def mismatch(angle):
         normal = (mach * np.sin(angle)) ** 2 - 1
         return 2 * normal / np.tan(angle) / (mach**2 * (1.4 + np.cos(2 * angle)) + 2) - np.tan(turn)
