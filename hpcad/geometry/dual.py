@@ -16,9 +16,10 @@ Integrand = Callable[[Piece], Vector]
 class Dual:
     """The control volumes of a grid."""
 
-    def __init__(self, grid: Grid) -> None:
+    def __init__(self, grid: Grid, coordinates: Field | None = None) -> None:
+        """The `coordinates` are a new variable, unless they are to follow from other fields."""
         self.grid = grid
-        self.coordinates = x = variable(grid.nodes, grid.dimension)
+        self.coordinates = x = coordinates or variable(grid.nodes, grid.dimension)
         self._cell_edges = [grid.edges_of(cells) for cells in grid.cells]
         self.span = pointwise(lambda a, b: b - a, x[grid.start], x[grid.end])
         """On each edge: the vector from its start to its end."""

@@ -24,13 +24,15 @@ class Domain:
         self.coordinates = part.coordinates[: part.owned]
 
     @classmethod
-    def distribute(cls, mesh: Mesh | None, comm: Comm = MPI.COMM_WORLD) -> "Domain":
+    def distribute(
+        cls, mesh: Mesh | None, comm: Comm = MPI.COMM_WORLD, owner: Indices | None = None
+    ) -> "Domain":
         """Partition the checked mesh that rank 0 passes, and send each rank its part."""
         if comm.rank > 0:
             idle_barrier(comm)
             return cls(comm.recv(source=0), comm)
         assert mesh is not None, "rank 0 must pass the mesh"
-        parts = split(mesh, comm.size)
+        parts = split(mesh, comm.size, owner)
         own = next(parts)
         idle_barrier(comm)
         for rank, part in enumerate(parts, start=1):

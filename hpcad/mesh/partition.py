@@ -55,11 +55,14 @@ def assign_owners(graph: sp.csr_matrix, ranks: int) -> Indices:
     return np.asarray(pymetis.part_graph(ranks, adjacency=adjacency)[1])
 
 
-def split(mesh: Mesh, ranks: int) -> Iterator[Part]:
-    """The parts in rank order, made one at a time so that only one is in memory."""
+def split(mesh: Mesh, ranks: int, owner: Indices | None = None) -> Iterator[Part]:
+    """The parts in rank order, made one at a time so that only one is in memory.
+
+    `owner` gives each node's rank, where METIS is not to choose it.
+    """
     nodes = len(mesh.coordinates)
     graph = node_graph(nodes, mesh.cells)
-    owner = assign_owners(graph, ranks)
+    owner = assign_owners(graph, ranks) if owner is None else owner
     # One ordering of the whole mesh, so that every part sweeps in the same direction.
     order = reverse_cuthill_mckee(graph, symmetric_mode=True)
     del graph
