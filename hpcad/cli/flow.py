@@ -1,13 +1,13 @@
 """Solve the steady flow of a case, and report its drag, lift and moment."""
 
-from hpcad.cli import files, report
+from hpcad.cli import correction, files, report
 from hpcad.cli.job import Job
 from hpcad.cli.steady import solve_flow
 from hpcad.model import Model
 
 
 def plan(job: Job) -> Model:
-    return job.load(columns=0)
+    return correction.checked(job.load(columns=0))
 
 
 def run(job: Job) -> None:
@@ -16,5 +16,5 @@ def run(job: Job) -> None:
     point = solve_flow(job, plan(job))
     job.write_result()
     report.show(job)
-    files.write_flow(job, point)
+    files.write_flow(job, point, extra=correction.finish(job, point))
     job.finish()

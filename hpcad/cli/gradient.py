@@ -2,7 +2,7 @@
 
 from importlib import import_module
 
-from hpcad.cli import files, report
+from hpcad.cli import correction, files, report
 from hpcad.cli.job import Job
 from hpcad.cli.steady import solve_flow, stop_if_asked
 from hpcad.derivatives.point import Point
@@ -10,7 +10,7 @@ from hpcad.model import Model
 
 
 def plan(job: Job) -> Model:
-    return job.load(columns=0)
+    return correction.checked(job.load(columns=0))
 
 
 def run(job: Job) -> None:
@@ -20,7 +20,7 @@ def run(job: Job) -> None:
     point = solve_gradients(job, plan(job))
     job.write_result()
     report.show(job)
-    files.write_flow(job, point, report.outputs(job))
+    files.write_flow(job, point, report.outputs(job), correction.finish(job, point, gradients=True))
     job.finish()
 
 

@@ -64,6 +64,7 @@ class Case:
     uncertainty: Any = table("hpcad.studies.uncertainty.settings:Uncertainty")
     measures: Any = table("hpcad.io.measures:Measures")
     optimize: Any = table("hpcad.studies.design.settings:Optimize")
+    correction: Any = table("hpcad.studies.corrected.settings:CorrectionSettings")
 
     def settings(self) -> dict[str, Any]:
         """Every table in use, defaults included, in JSON's types."""

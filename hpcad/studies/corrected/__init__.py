@@ -1,0 +1,1 @@
+"""Outputs corrected by their adjoints and a more accurate residual, with exact gradients."""

@@ -1,0 +1,1 @@
+"""Gradient descent that cycles through coarse and fine sets of design variables."""
