@@ -16,7 +16,7 @@ from hpcad import progress
 from hpcad.arrays import Array
 from hpcad.derivatives.planner import Planner
 from hpcad.derivatives.point import Point
-from hpcad.derivatives.spread import Spread
+from hpcad.derivatives.spread import Spread, Twin
 from hpcad.errors import InputError
 from hpcad.euler.boundaries import Condition, kind_of
 from hpcad.euler.problem import EulerProblem
@@ -107,14 +107,11 @@ class Model:
         problem.rtol = case.derivatives.rtol
         add_measures(problem, case.measures, named_outputs(case))
         problem.identity, problem.item_ids = self._hessian_identity, self.domain.node_ids
-        problem.planner = Planner(problem, case.memory)
-        problem.planner.ignore_peak(earlier_peak)
+        problem.planner = Planner(problem, case.memory, earlier_peak)
         if layout.flow_ranks > self.groups.within.size:
             finer = layout.flow_domain
-            twin = partial(_problem, case, summary, finer)
-            problem.spread = Spread(
-                self.groups, self.domain.node_ids, finer and finer.node_ids, twin
-            )
+            twin = Twin(finer.node_ids, partial(_problem, case, summary, finer)) if finer else None
+            problem.spread = Spread(self.groups, self.domain.node_ids, twin)
         self._warn()
 
     @property

@@ -37,7 +37,7 @@ def show_dry_run(job: Job, model: Model, request: Request, plan: Plan) -> None:
         f"Disk     {format_size(saved + vector)} of restart and saved columns{scratch}"
     )
     ranks = job.arguments.ranks or job.world.size
-    machine = Machine() if job.arguments.ranks else Machine.of(job.world)
+    machine = Machine(memory=4 * 2**30) if job.arguments.ranks else model.layout.machine
     best = model.layout.workload.best(ranks, machine, model.problem.planner.limit)
     rows = []
     for count in divisors(ranks):

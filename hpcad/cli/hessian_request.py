@@ -10,7 +10,7 @@ from hpcad.arrays import Array, Indices
 from hpcad.derivatives.controls import Controls
 from hpcad.derivatives.eigenpairs import block_size
 from hpcad.derivatives.entries import Entries, units
-from hpcad.derivatives.planner import Task
+from hpcad.derivatives.plan import Task
 from hpcad.derivatives.settings import Derivatives
 from hpcad.errors import InputError
 from hpcad.parallel.collective import Comm, on_root

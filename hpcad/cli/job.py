@@ -28,8 +28,8 @@ from hpcad.versions import versions
 
 LARGE_MESH_BYTES = 50 * 2**20
 """From this size of file, partitions are saved in the output folder unless the case says where."""
-_MATPLOTLIB = {2: 55 * 2**20, 3: 60 * 2**20}
-"""By dimension: the memory of the library with its largest figure."""
+_MATPLOTLIB_BYTES = 55 * 2**20
+"""The memory of the library with its largest figure."""
 
 
 class Job:
@@ -161,11 +161,11 @@ class Job:
 def _output_memory(case: Case, model: Model) -> int:
     """What rank 0 needs to write fields and plots."""
     nodes, dimension = model.mesh.nodes, model.mesh.dimension
-    slabs = 400 * min(nodes, 200_000) + 900 * model.domain.owned
-    whole_mesh = 2500 * nodes * case.output.mesh
+    fields = (300 * min(nodes, 200_000) + 700 * model.domain.owned) * case.output.fields
     surface = 10 * nodes ** (1 - 1 / dimension)
-    plots = (_MATPLOTLIB[dimension] + 4000 * surface) * case.output.plots
-    return int(slabs + whole_mesh + plots)
+    plots = (_MATPLOTLIB_BYTES + 1000 * surface) * case.output.plots
+    whole_mesh = 2500 * nodes * case.output.mesh
+    return int(max(fields, plots) + 200 * model.domain.owned + whole_mesh)
 
 
 def _check_names(model: Model) -> None:

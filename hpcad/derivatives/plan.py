@@ -21,6 +21,16 @@ _SWEEP_LANE = 0.5
 
 
 @dataclass(frozen=True)
+class Task:
+    """A Hessian to be planned."""
+
+    entries: Entries
+    outputs: int
+    method: str = "auto"
+    split: int | None = None
+
+
+@dataclass(frozen=True)
 class Plan:
     """A method, with the settings that keep it within the memory."""
 

@@ -4,7 +4,6 @@ import dataclasses
 import itertools
 import tempfile
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
@@ -14,21 +13,16 @@ from mpi4py import MPI
 
 from hpcad import progress
 from hpcad.arrays import Array
-from hpcad.derivatives.entries import Entries
-from hpcad.derivatives.footprint import Footprint
 from hpcad.derivatives.memory_settings import Memory, format_size
-from hpcad.derivatives.plan import Costs, Plan
+from hpcad.derivatives.peak import MIB, Peak
+from hpcad.derivatives.plan import Costs, Plan, Task
 from hpcad.errors import InputError
-from hpcad.parallel import launch, resident
+from hpcad.parallel import resident
 from hpcad.parallel.batches import solve_cost
 from hpcad.parallel.collective import total
 from hpcad.parallel.groups import Groups
 from hpcad.solvers.linear import Strength
 
-MIB = 2**20
-_CODE = {"flow": 20 * MIB, "derivatives": 8 * MIB}
-"""What is loaded later: kernels with their expression graphs, and HDF5."""
-_MARGIN = 1.03
 _RESTARTS = {60: 1.03, 40: 1.15, 30: 1.3}
 """Shorter Krylov bases, and about how many times as long a solve then takes."""
 _RECOMPUTED = 2.2
@@ -37,31 +31,18 @@ _ON_DISK = 0.1
 """Reading one tangent back, in products with the Jacobian."""
 
 
-@dataclass(frozen=True)
-class Task:
-    """A Hessian to be planned."""
-
-    entries: Entries
-    outputs: int
-    method: str = "auto"
-    split: int | None = None
-
-
 class Planner:
     """A problem's memory limit, and the plans that keep it. Every method is collective."""
 
-    def __init__(self, problem: Any, memory: Memory | None = None) -> None:
+    def __init__(self, problem: Any, memory: Memory | None = None, earlier_peak: int = 0) -> None:
+        """`earlier_peak` is the process's from before the problem was set up, so not its own."""
         self.problem, self.memory = problem, memory or Memory()
         self.limit, self.scratch = self.memory.bytes, self.memory.directory
         self.afterwards = 0
         """Bytes that the caller will need on this rank once the solver is closed, as for plots."""
         self.settings, self.strength = problem.solver.settings, problem.solver.strength
         self._flow: Plan | None = None
-        self._started_at = 0
-
-    def ignore_peak(self, peak: int) -> None:
-        """A peak of memory that came before the problem was set up, and so is not its own."""
-        self._started_at = peak
+        self._earlier_peak = earlier_peak
 
     def prepare(self, groups: Groups) -> None:
         """Before a flow solve: plan it within the limit, or refuse the limit."""
@@ -78,47 +59,49 @@ class Planner:
             self.problem.solver.affordable = partial(self._affordable, self._flow)
 
     def plan(
-        self, task: Task | None, groups: Groups, costs: Costs | None = None, estimate: bool = False
+        self,
+        task: Task | None,
+        groups: Groups,
+        costs: Costs | None = None,
+        drift: float = 0.0,
+        estimate: bool = False,
     ) -> Plan:
         """For a Hessian; or, with no task, for the flow and gradients.
 
-        Memory is worked out only under a limit, or to `estimate` it. `costs` come with a solution.
+        Memory is worked out only under a limit, or to `estimate` it. The `drift` can make the plan
+        leaner, but refuses none.
         """
         plans = list(self._candidates(task, groups, costs or Costs()))
         seconds = np.array([self._seconds(p, task, groups, costs or Costs()) for p in plans])
         if self.limit is None and not estimate:
             chosen = int(seconds.argmin())
             return _explained(plans[chosen], plans, seconds, np.ones(len(plans), bool), task, costs)
-        peaks = self._peaks(plans, task, groups)
+        apart = task is not None and self.limit is not None
+        own = self._peak.of(plans, task, groups.count, self.afterwards, flow_apart=apart)
+        peaks = total(groups.world, own, MPI.MAX)
         fits = peaks <= (self.limit or np.inf)
         if not fits.any():
             raise self._refusal(peaks.min(), task, groups)
-        if costs is not None and self.limit is not None:
-            fits = peaks <= max(self.limit - self._drift(groups), peaks.min())
+        if self.limit is not None:
+            fits = peaks <= max(self.limit - drift, peaks.min())
         chosen = int(np.where(fits, seconds + 1e-9 * peaks / peaks.max(), np.inf).argmin())
         plan = dataclasses.replace(plans[chosen], memory=int(peaks[chosen]))
         if self.limit is not None:
             self.problem.solver.affordable = partial(self._affordable, plan)
         return _explained(plan, plans, seconds, fits, task, costs)
 
+    def drift(self, groups: Groups) -> float:
+        """How much more is resident at a solution than was foreseen: the caller's own, perhaps."""
+        if self.limit is None:
+            return 0.0
+        self.problem.solver.close()
+        return float(total(groups.world, self._peak.unforeseen(), MPI.MAX))
+
     @cached_property
-    def _footprint(self) -> Footprint:
+    def _peak(self) -> Peak:
         if self.limit is not None:
             resident.return_freed_arrays()
-        return Footprint(self.problem.sweeps, self.problem.solver)
-
-    @cached_property
-    def _baseline(self) -> tuple[int, int]:
-        """What is resident before any solve, and the peak of reading and setting up the mesh."""
-        self.problem.release()
-        peak = launch.peak_memory()
-        return resident.resident_memory(), peak if peak > self._started_at else 0
-
-    def _drift(self, groups: Groups) -> float:
-        """How much more is resident at a solution than was foreseen: the caller's own, perhaps."""
-        self.problem.solver.close()
-        foreseen = self._baseline[0] + sum(_CODE.values()) + self._footprint.held
-        return float(total(groups.world, max(resident.resident_memory() - foreseen, 0), MPI.MAX))
+        return Peak(self.problem, self._earlier_peak)
 
     def _candidates(self, task: Task | None, groups: Groups, costs: Costs) -> Iterator[Plan]:
         solver, limited = self.problem.solver, self.limit is not None
@@ -177,53 +160,10 @@ class Planner:
             seconds += passes * task.entries.count / groups.count * _ON_DISK * costs.product
         return seconds
 
-    def _peaks(self, plans: list[Plan], task: Task | None, groups: Groups) -> Array:
-        """Each plan's most bytes on any rank."""
-        sizes = self._footprint
-        flow, later = np.array([(sizes.flow(p), self._later(p, task, groups)) for p in plans]).T
-        if task is not None and self.limit is not None:  # the flow has a plan of its own
-            flow = flow.min()
-        baseline, set_up = self._baseline  # last, so that it includes the programs' graphs
-        peaks = baseline + _CODE["flow"] + sizes.held + np.maximum(flow, later)
-        return total(groups.world, _MARGIN * np.maximum(peaks, set_up), MPI.MAX)
-
-    def _later(self, plan: Plan, task: Task | None, groups: Groups) -> int:
-        """The most that this rank needs after the flow, beyond what the solution holds."""
-        sizes, outputs = self._footprint, task.outputs if task else len(self.problem.outputs)
-        gradient = sizes.sweeping("gradient", outputs)
-        stages = [
-            sizes.solving(plan, min(plan.columns, outputs)),
-            gradient + sizes.idle_solver(plan),
-            gradient + self.afterwards,
-        ]
-        if task is not None:
-            stages.append(self._hessian(plan, task, groups))
-        return _CODE["derivatives"] + 2 * outputs * sizes.vector + max(stages)
-
-    def _hessian(self, plan: Plan, task: Task, groups: Groups) -> int:
-        sizes, entries, outputs = self._footprint, task.entries, task.outputs
-        tables = 8 * entries.shape[0] * entries.shape[1] * (2 * outputs + 3)
-        kind = "tot" if plan.method in ("tot", "mixed") else "tor"
-        stages = []
-        if plan.keeps_tangents(entries):
-            own = -(-entries.count // groups.count) + plan.columns * (groups.count > 1)
-            tangents = plan.sweep_columns if plan.scratch else own
-            sweep = sizes.sweeping(kind, min(plan.sweep_columns, entries.count))
-            sweep += 0 if plan.lean else sizes.idle_solver(plan)
-            busiest = max(sizes.solving(plan, min(plan.columns, entries.count)), sweep)
-            stages.append(busiest + tangents * sizes.vector)
-        if not stages or plan.method == "mixed":  # sweeps and solves take turns
-            width = min(plan.columns, outputs * entries.shape[1])
-            kinds = {kind, "tor"} if plan.method == "mixed" else {kind}
-            sweep = max(sizes.sweeping(k, min(width, entries.shape[1])) for k in sorted(kinds))
-            busiest = max(sizes.solving(plan, width), sweep + sizes.idle_solver(plan))
-            stages.append(busiest + 3 * width * sizes.vector)
-        return tables + max(stages)
-
     def _affordable(self, plan: Plan, strength: Strength) -> bool:
         """Whether a solve that has stalled may go on with a stronger preconditioner."""
         stronger = dataclasses.replace(plan, fill=strength.fill, restart=strength.restart)
-        needed, planned = (self._footprint.solving(p, plan.columns) for p in (stronger, plan))
+        needed, planned = (self._peak.footprint.solving(p, plan.columns) for p in (stronger, plan))
         peak = (plan.memory or 0) + needed * strength.size / self.strength.size - planned
         fits = peak <= (self.limit or np.inf)
         if not fits:

@@ -14,8 +14,7 @@ from hpcad.derivatives.controls import Selection
 from hpcad.derivatives.eigenpairs import Eigenpairs, leading_eigenpairs
 from hpcad.derivatives.entries import Entries, units
 from hpcad.derivatives.linearization import Linearization
-from hpcad.derivatives.plan import Plan
-from hpcad.derivatives.planner import Task
+from hpcad.derivatives.plan import Plan, Task
 from hpcad.derivatives.second_order import SecondOrder
 from hpcad.derivatives.solves import Solves
 from hpcad.errors import InputError

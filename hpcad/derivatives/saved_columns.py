@@ -64,7 +64,8 @@ class SavedColumns:
         """Collective within a group. The vectors on a last axis, or None if any cannot be read."""
         if self._ids is None or not self.holds(kind, numbers).all():
             return None
-        began, names, found = time.perf_counter(), [f"{kind} {n}" for n in numbers], {}
+        began, names = time.perf_counter(), [f"{kind} {n}" for n in numbers]
+        found: dict[str, Array] = {}
         try:
             for path in dict.fromkeys(self._vectors[name] for name in names):
                 within = [name for name in names if self._vectors[name] == path]
@@ -116,8 +117,9 @@ class SavedColumns:
             shutil.rmtree(self.folder, ignore_errors=True)
             _mention_others(self.folder.parent, key)
             header = {"kind": FORMAT.kind, "version": FORMAT.version}
-            write_text(self.folder / _KEY, to_json({**header, "key": key, "values": values}))
-        pieces, vectors = [], {}
+            with suppress(InputError):  # the first batch will meet the same fault, and report it
+                write_text(self.folder / _KEY, to_json({**header, "key": key, "values": values}))
+        pieces, vectors = [], dict[str, Path]()
         for path in sorted(self.folder.glob("[a-z]*.h5")):
             try:
                 with hdf5.reading(path, FORMAT) as file:

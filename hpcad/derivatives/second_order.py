@@ -11,8 +11,7 @@ from hpcad.ad.compiler import solver_clock
 from hpcad.arrays import Array
 from hpcad.derivatives.entries import Entries
 from hpcad.derivatives.hessians import Assembly
-from hpcad.derivatives.plan import Costs, Plan, check_method
-from hpcad.derivatives.planner import Task
+from hpcad.derivatives.plan import Costs, Plan, Task, check_method
 from hpcad.derivatives.saved_columns import SavedColumns
 from hpcad.derivatives.solves import Solves
 from hpcad.derivatives.tangent_bank import TangentBank
@@ -35,6 +34,7 @@ class SecondOrder:
         self.solve_seconds: float | None = None
         """Of one linear solve alone, once any has been timed."""
         self._product_seconds: float | None = None
+        self._drift: float | None = None
         self._kept: tuple[Entries, TangentBank] | None = None
 
     def time_flow(self, steps: int, seconds: float) -> None:
@@ -44,9 +44,10 @@ class SecondOrder:
     def make_plan(self, task: Task) -> Plan:
         check_method(task.method, task.split)
         open_choice = task.method == "auto" or (task.method == "mixed" and task.split is None)
-        plan: Plan = self.problem.planner.plan(
-            task, self.groups, self._costs() if open_choice else Costs()
-        )
+        costs, planner = self._costs() if open_choice else Costs(), self.problem.planner
+        if self._drift is None:
+            self._drift = planner.drift(self.groups)
+        plan: Plan = planner.plan(task, self.groups, costs, self._drift)
         return plan
 
     def compute(

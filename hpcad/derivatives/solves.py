@@ -52,7 +52,8 @@ class Solves:
             kind: self.saved.holds(kind, numbers) if self.saved else np.zeros(len(numbers), bool)
             for kind, numbers in kinds.items()
         }
-        counts = share_solves(groups.count, *(int((~h).sum()) for h in held.values()), width)
+        unsolved = [int((~h).sum()) for h in held.values()]
+        counts = share_solves(groups.count, unsolved[0], unsolved[1], width)
         reads, shares = {}, {}
         for (kind, numbers), count in zip(kinds.items(), counts, strict=True):
             reads[kind] = [numbers[held[kind]][g :: groups.count] for g in range(groups.count)]

@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,24 +17,25 @@ Watcher = Callable[[Iterate], None]
 _NONE = np.empty(0, np.int64)
 
 
+class Twin(NamedTuple):
+    """The same problem on a finer partition, which is built when it is first needed."""
+
+    item_ids: Indices
+    build: Callable[[], Any]
+
+
 class Spread:
-    """A problem's twin on a finer partition. Callers see only group 0's rows, as without it."""
+    """Solves on a problem's twin. Callers see only group 0's rows, as they would without it."""
 
-    def __init__(
-        self, groups: Groups, ids: Indices, twin_ids: Indices | None, build: Callable[[], Any]
-    ) -> None:
-        """Collective. The ids number the state's rows in a group and in the twin.
-
-        The twin has the world's first ranks, whole groups of them. On the rest `twin_ids` is None.
-        """
-        self.groups, self._build, self._takes_part = groups, build, twin_ids is not None
-        self._ids = ids if groups.index == 0 else _NONE, twin_ids
+    def __init__(self, groups: Groups, item_ids: Indices, twin: Twin | None) -> None:
+        """The twin has the world's first ranks, whole groups of them, and is None on the rest."""
+        self.groups, self._ids, self._twin = groups, item_ids if groups.index == 0 else _NONE, twin
 
     @cached_property
-    def _twin(self) -> tuple[Any, Transfer, Transfer]:
-        twin, (ids, twin_ids) = self._build(), self._ids
-        assert twin_ids is not None
-        return twin, Transfer(twin.comm, ids, twin_ids), Transfer(twin.comm, twin_ids, ids)
+    def _built(self) -> tuple[Any, Transfer, Transfer]:
+        assert self._twin is not None
+        twin, ids = self._twin.build(), self._twin.item_ids
+        return twin, Transfer(twin.comm, self._ids, ids), Transfer(twin.comm, ids, self._ids)
 
     def converge(
         self,
@@ -45,9 +46,9 @@ class Spread:
         on_step: Watcher | None,
     ) -> Iterate | None:
         """The last iterate, on group 0. Only the ranks that take part get its errors."""
-        if not self._takes_part:
+        if self._twin is None:
             return None
-        (twin, there, back), first = self._twin, self.groups.index == 0
+        (twin, there, back), first = self._built, self.groups.index == 0
         twin.solver.settings = problem.solver.settings
 
         def returned(iterate: Iterate) -> Iterate:

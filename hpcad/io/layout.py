@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from mpi4py import MPI
 
 from hpcad.io.case import Case
-from hpcad.io.mesh_source import MeshSource
+from hpcad.io.mesh_source import MeshSource, MeshSummary
 from hpcad.mesh.domain import Domain
 from hpcad.parallel.collective import Comm, shared_errors
 from hpcad.parallel.groups import Groups
@@ -18,6 +18,7 @@ class Layout:
     """`domain` is this rank's part of the mesh in its group."""
 
     workload: Workload
+    machine: Machine
     groups: Groups
     domain: Domain
     flow_ranks: int
@@ -34,7 +35,7 @@ def lay_out(
     workload = Workload(
         source.summary.nodes,
         source.summary.dimension,
-        _expected_columns(case) if columns is None else columns,
+        _expected_columns(case, source.summary) if columns is None else columns,
         len(case.derivatives.outputs),
         case.solver.columns,
     )
@@ -50,10 +51,11 @@ def lay_out(
         with shared_errors(world):
             if world.rank < flow_ranks:
                 flow_domain = source.distribute(Comm(comm), again=True)
-    return Layout(workload, groups, _same_in_every_group(source, groups), flow_ranks, flow_domain)
+    domain = _same_in_every_group(source, groups)
+    return Layout(workload, machine, groups, domain, flow_ranks, flow_domain)
 
 
-def _expected_columns(case: Case) -> int:
+def _expected_columns(case: Case, mesh: MeshSummary) -> int:
     """About how many tangents are solved. The exact count needs the partitioned mesh."""
     shape, wanted = case.shape, case.derivatives
     if wanted.eigenpairs:
@@ -67,7 +69,9 @@ def _expected_columns(case: Case) -> int:
     if shape is None:
         return 2
     listed = len(shape.values or shape.bumps or shape.moves)
-    return 2 + min(shape.count or listed or math.prod(shape.lattice), 10**5)
+    usual = round(mesh.nodes ** (1 - 1 / mesh.dimension)) if shape.basis == "points" else 16
+    lattice = math.prod(shape.lattice) if shape.lattice else 0
+    return 2 + min(shape.count or listed or lattice or usual, 10**4)
 
 
 def _same_in_every_group(source: MeshSource, groups: Groups) -> Domain:

@@ -54,7 +54,8 @@ def shared_errors(comm: Comm) -> Iterator[None]:
         idle_barrier(comm)
         first = comm.allreduce(comm.size if failure is None else comm.rank, op=MPI.MIN)
         if first < comm.size:
-            raise comm.bcast(failure, root=first) from None
+            copy = comm.bcast(failure, root=first)
+            raise (failure if failure and comm.rank == first else copy) from None
 
 
 def on_root(comm: Comm, work: Callable[[], T], *, share: bool = True) -> T:

@@ -6,10 +6,13 @@ to those of `python -m benchmarks scaling`; its prices are those of a typical cl
 
 import math
 import os
+from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from hpcad.parallel.batches import FURTHER_LANE, lanes, share_solves
 from hpcad.parallel.collective import Comm
+from hpcad.parallel.resident import machine_memory
 
 MIB = 2**20
 
@@ -20,6 +23,8 @@ class Machine:
 
     cores: float = math.inf
     """Fewer than the ranks, if they are oversubscribed."""
+    memory: float = math.inf
+    """That each rank can take."""
     message: float = 8e-6
     """To pack, post and complete one from Python."""
     latency: float = 4e-6
@@ -33,14 +38,14 @@ class Machine:
 
     @classmethod
     def of(cls, world: Comm) -> "Machine":
-        """Collective. The typical machine, with the cores that these ranks really have."""
-        own = (
-            os.sched_getaffinity(0)
-            if hasattr(os, "sched_getaffinity")
-            else range(os.cpu_count() or 1)
+        """Collective. The typical machine, with the cores and memory that these ranks have."""
+        ranks = world.allgather((os.uname().nodename, tuple(_usable_cores()), machine_memory()))
+        hosts = Counter(host for host, _, _ in ranks)
+        places = {(host, cores) for host, cores, _ in ranks}
+        return cls(
+            cores=len({(host, core) for host, cores in places for core in cores}),
+            memory=min(free / hosts[host] for host, _, free in ranks),
         )
-        places = world.allgather((os.uname().nodename, tuple(own)))
-        return cls(cores=len({(host, core) for host, cores in set(places) for core in cores}))
 
 
 @dataclass(frozen=True)
@@ -177,7 +182,8 @@ class Workload:
     def best(self, ranks: int, machine: Machine, limit: float | None = None) -> Forecast:
         """The quickest grouping whose memory fits; or one group, which needs the least."""
         options = [self.forecast(ranks, groups, machine) for groups in divisors(ranks)]
-        fitting = [o for o in options if o.memory <= (limit or math.inf)] or options[:1]
+        room = limit or max(machine.memory, 1.25 * options[0].memory)
+        fitting = [option for option in options if option.memory <= room] or options[:1]
         return min(fitting, key=lambda option: option.seconds)
 
     def _flow(self, ranks: int, machine: Machine, again: bool) -> float:
@@ -185,6 +191,12 @@ class Workload:
         seconds = FLOW_SOLVES * domains.iterations * domains.iteration_seconds(1, machine, ranks)
         fixed, each = _SECOND_PARTITION
         return seconds + again * (fixed * max(1, ranks / machine.cores) + each * self.nodes)
+
+
+def _usable_cores() -> Iterable[int]:
+    if hasattr(os, "sched_getaffinity"):
+        return os.sched_getaffinity(0)
+    return range(os.cpu_count() or 1)
 
 
 def divisors(ranks: int) -> list[int]:

@@ -12,8 +12,7 @@ from hpcad import progress
 from hpcad.derivatives.eigenpairs import leading_eigenpairs
 from hpcad.derivatives.entries import Entries
 from hpcad.derivatives.hessians import METHODS
-from hpcad.derivatives.plan import Costs, Plan
-from hpcad.derivatives.planner import Task
+from hpcad.derivatives.plan import Costs, Plan, Task
 from hpcad.errors import InputError, StoppedEarly
 from hpcad.parallel import stop
 

@@ -34,6 +34,7 @@ def test_columns_call_for_groups_and_nodes_for_domains():
     assert groups(30_000, 500) >= 16
     assert groups(10**6, 500, limit=2**30) < groups(10**6, 500)
     assert groups(10**6, 500, limit=1) == 1
+    assert Workload(10**7, 3, 500).best(64, Machine(memory=6e9)).groups == 1
 
 
 def test_ranks_that_share_two_cores_do_not_share_a_small_mesh():
