@@ -137,6 +137,21 @@ def test_a_run_that_is_cut_short_ends_on_its_constraints(method):
     assert outcome.history[2]["violation"] > 1e-6 >= problem.violation(outcome.design)
 
 
+def test_constraints_that_cannot_be_restored_give_an_earlier_design():
+    def fragile(x):
+        if x[0] and x[1]:
+            raise FailedDesign("tangled")
+        return -x[0]
+
+    parabola = Constraint(
+        lambda x: x[1] - x[0] ** 2, lambda x: np.array([-2 * x[0], 1]), None, True
+    )
+    problem = AnalyticProblem(fragile, lambda x: np.array([-1.0, 0]), None, [0, 0], [parabola])
+    outcome = optimize(problem, settings(iterations=1, step=0.1))
+    assert outcome.history[1]["violation"] > 1e-3
+    assert outcome.feasible and not outcome.converged and not outcome.design.x.any()
+
+
 @pytest.mark.parametrize("method", ["newton", "slsqp"])
 def test_constraints_that_conflict_are_not_called_met(method):
     above = Constraint(lambda x: x[0] - 2, lambda x: np.array([1.0, 0]), lambda x: np.zeros((2, 2)))

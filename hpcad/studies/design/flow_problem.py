@@ -89,12 +89,20 @@ class FlowProblem(DesignProblem):
             del self._designs[next(iter(self._designs))]
         return design
 
+    def free_tangents(self, keeper: "FlowDesign") -> None:
+        """Those of one design are the most that memory is planned for."""
+        for design in self._designs.values():
+            if design.has_tangents and design is not keeper:
+                design.flows.release()
+                design.has_tangents = False
+
     @contextmanager
     def as_failure(self, *also: type[InputError]) -> Iterator[None]:
         """What goes wrong with one design is no fault of the run."""
+        failures: tuple[type[Exception], ...] = (ConvergenceError, *also)
         try:
             yield
-        except (ConvergenceError, *also) as error:
+        except failures as error:
             self.work.failures += 1
             self.last_failure = str(error)
             raise FailedDesign(str(error)) from None
@@ -175,6 +183,7 @@ class FlowDesign(Design):
         key = np.append(objective, [] if multipliers is None else multipliers).tobytes()
         if key not in self._hessians:
             self.problem.work.hessians += 1
+            self.problem.free_tangents(self)
             self._hessians[key] = self._curvature(None, multipliers, objective)
             self.has_tangents = True
         return self._hessians[key].copy()

@@ -74,9 +74,8 @@ class Flows:
                 table = np.array(self.setup.teams.each(values))
         finally:
             teams = self.setup.teams
-            self.solves, self.steps = map(
-                int, sum(teams.all.across.allgather(counts)[: teams.count])
-            )
+            leaders = teams.all.across.allgather(counts)[: teams.count]
+            self.solves, self.steps = (int(n) for n in np.sum(leaders, axis=0))
         if not np.isfinite(table).all():
             raise ConvergenceError("An output of the design is not a finite number.")
         return table

@@ -47,7 +47,7 @@ class Formulation:
         for name, limit in limits.items():
             k = names.index(name)
             for c in _distinct(held, start[:, k], slopes[:, k]):
-                size = max(abs(start[c, k]), _SMALL_STEP * np.linalg.norm(slopes[c, k]))
+                size = max(abs(start[c, k]), _SMALL_STEP * float(np.linalg.norm(slopes[c, k])))
                 self.constraints += [
                     _constraint(name, kind, level, c, start[c, k], size)
                     for kind in _SIGNS
@@ -55,8 +55,8 @@ class Formulation:
                 ]
         self.rows = np.zeros((len(self.constraints), *start.shape))
         """The constraints' derivatives by the table."""
-        for row, c in zip(self.rows, self.constraints, strict=True):
-            row[c.condition, names.index(c.name)] = _SIGNS[c.kind] / c.scale
+        for row, one in zip(self.rows, self.constraints, strict=True):
+            row[one.condition, names.index(one.name)] = _SIGNS[one.kind] / one.scale
         self._offsets = np.array([_SIGNS[c.kind] * c.level / c.scale for c in self.constraints])
 
     def objective(self, table: Array) -> float:

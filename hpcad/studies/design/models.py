@@ -112,7 +112,8 @@ class SubspaceModel:
 
 def secant_update(matrix: Array, step: Array, change: Array) -> Array:
     """The symmetric matrix near this one that takes `step` to `change`. It may be indefinite."""
-    miss, square = change - matrix @ step, step @ step
+    miss: Array = change - matrix @ step
+    square = float(step @ step)
     if abs(miss @ step) > 0.05 * np.linalg.norm(miss) * np.sqrt(square):
         return matrix + np.outer(miss, miss) / (miss @ step)
     # Where the update of rank one would be huge, Powell's of rank two is the smallest.

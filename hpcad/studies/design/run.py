@@ -59,6 +59,7 @@ def optimize(
         minimize = optimizer or catalogue.optimizer(settings.method)
         outcome.reason = minimize(problem, settings, outcome.step, run.report)
     run.restore()
+    run.fall_back()
     if outcome.converged:
         optimal = outcome.history[-1]["optimality"] <= settings.tolerance
         outcome.reason = "it is optimal" if optimal else "the objective has settled"
@@ -76,6 +77,8 @@ class _Run:
     ) -> None:
         self.problem, self.settings, self.watch = problem, settings, watch
         self.settled = False
+        self.best: Design | None = None
+        """Of the designs that met the constraints."""
         self.began = solver_clock() - (resumed.history[-1]["seconds"] if resumed else 0.0)
         if resumed:
             self.outcome, last = resumed, resumed.history[-1]
@@ -102,6 +105,8 @@ class _Run:
             }
         )
         ended = self.ended()
+        if outcome.feasible and (self.best is None or step.design.objective < self.best.objective):
+            self.best = step.design
         if self.watch:
             self.watch(outcome)
         return ended
@@ -130,6 +135,17 @@ class _Run:
             except FailedDesign:
                 pass
             radius = float(np.linalg.norm(step)) / 3
+
+    def fall_back(self) -> None:
+        """Where the constraints cannot be restored, an earlier design that met them is better."""
+        problem, outcome = self.problem, self.outcome
+        if outcome.feasible:
+            return
+        best = self.best or problem.at(problem.start)
+        if problem.violation(best) <= self.settings.feasibility:
+            self.report(Step(best, detail="back to a design that meets the constraints"))
+            outcome.converged = False
+            outcome.reason = "the last design could not be brought back onto the constraints"
 
 
 def _has_settled(history: Sequence[Row], tolerance: float) -> bool:

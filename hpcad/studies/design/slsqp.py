@@ -45,7 +45,8 @@ class _Run:
         self.axes, memory = length * problem.axes, first.memory
         slope = float(np.linalg.norm(self.axes.T @ self.last.gradient)) or 1.0
         self.origin = memory.get("origin", self.last.x)
-        self.level, self.scale = memory.get("scaling", [self.last.objective, slope])
+        scaling = memory.get("scaling", np.array([self.last.objective, slope]))
+        self.level, self.scale = float(scaling[0]), float(scaling[1])
         self.values = _table(memory, "values")
         self.slopes = _table(memory, "slopes")
 
