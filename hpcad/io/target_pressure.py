@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -17,6 +18,7 @@ from hpcad.textfile import read_text
 
 _HEADINGS = {"pressurecoefficient": "cp", "xc": "x", "yc": "y", "pointid": "node"}
 _DECIMAL_COMMAS = re.compile(r"([-+\u2212]?\d+(,\d+)?([eE][-+]?\d+)?( +|$)){2,}")
+_COMMENT = re.compile(r"\s*([%!]|#(?!N/A|[A-Z/0]+[!?]))")  # but not a spreadsheet's error
 _UNNAMED = {2: ["x", "cp"], 3: ["x", "y", "cp"]}
 _FORMS = "Give the surface.csv of a flow, or lines of x and Cp from the trailing edge over the top."
 
@@ -49,15 +51,15 @@ def read_target(path: Path) -> Table:
     """Named columns, or x and Cp, or x, y and Cp, however they are separated."""
     heading: list[str] = []
     rows: list[list[str]] = []
-    for number, line in enumerate(read_text(path).split("\n"), 1):
+    for number, line in enumerate(unicodedata.normalize("NFKC", read_text(path)).split("\n"), 1):
         cells = _cells(line.strip().lstrip("#%!").strip() if not rows else line.split("#")[0])
         names = [re.sub(r"[^a-z]", "", cell.lower()) for cell in cells]
         names = [_HEADINGS.get(name, name) for name in names]
         if "x" in names and "cp" in names and not rows:
             heading = names
-        elif not cells or line.lstrip()[:1] in "#%!":
+        elif not line.strip(" \t,;") or _COMMENT.match(line):
             continue
-        elif rows or _is_data(cells, heading):
+        elif rows or _begins_table(cells, heading):
             heading = heading or _UNNAMED.get(len(cells), [])
             if not heading or not _is_data(cells, heading):
                 raise InputError(
@@ -89,6 +91,14 @@ def _number(text: str) -> float:
         return float(re.sub("[dD]", "e", text).replace(",", ".").replace("\u2212", "-"))
     except ValueError:
         return np.nan
+
+
+def _begins_table(cells: list[str], heading: list[str]) -> bool:
+    """A first row with a bad cell must be refused, and not passed over as a title."""
+    if heading:
+        return any(character.isdigit() for cell in cells for character in cell)
+    unusable = any(cell.lower().strip("+-") in ("nan", "inf") for cell in cells)
+    return len(cells) > 1 and bool(np.isfinite(_number(cells[0])) or unusable)
 
 
 def _is_data(cells: list[str], heading: list[str]) -> bool:

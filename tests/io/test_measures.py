@@ -138,6 +138,8 @@ def test_the_surface_table_of_any_mesh_is_a_target(mesh, tmp_path, resolution, e
         ({"boom": {"region": [[0, 1], [900, 901]]}}, "", "No node lies"),
         ({"pressure_error": {}}, "", "file is missing"),
         (None, "", "no table"),
+        (None, "x,Cp\n1,#N/A\n0,1\n1,0\n", "line 2"),
+        (None, "nan 0\n0 1\n1 0\n", "line 1"),
         (None, "0 1\n0.5 -1\n1 0\n", "one side only"),
         (None, "1 0\n0 1\n0.5 nan\n1 0\n", "line 3"),
         (None, "1 0\n0 1\n0.5\n1 0\n", "line 3"),
