@@ -56,7 +56,6 @@ def main():
     ring.print(
         f"a reading's error of 0.01 would leave {0.01 * spread.max():.3f} at the worst point"
     )
-    return misfit, found
 
 
 if __name__ == "__main__":

@@ -46,13 +46,10 @@ def main():
         "Newton-CG": {"method": "trust-ncg", "hessp": misfit.hessian_vector},
     }
     line.print(f"misfit at the start: {misfit.value(misfit.start):.2e}")
-    results = {}
     for name, method in methods.items():
         found = minimize(misfit.value, misfit.start, jac=misfit.gradient, tol=1e-10, **method)
         error = np.abs(np.exp(found.x) / TRUTH[1:-1] - 1).max()
         line.print(f"{name}: {found.nit} steps, misfit {found.fun:.1e}, c right to {error:.1e}")
-        results[name] = found
-    return misfit, results
 
 
 if __name__ == "__main__":

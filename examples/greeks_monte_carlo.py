@@ -39,9 +39,5 @@ def build(paths=10_000, steps=25, seed=0, **options):
     return samples, samples.unsteady(scheme, clock, outputs, initial=initial, **options)
 
 
-def main():
-    return report(*build())
-
-
 if __name__ == "__main__":
-    main()
+    report(*build())

@@ -43,9 +43,5 @@ def build(points=801, steps=60, **options):
     return line, line.unsteady(bdf2(V, change, clock), clock, outputs, initial=initial, **options)
 
 
-def main():
-    return report(*build())
-
-
 if __name__ == "__main__":
-    main()
+    report(*build())

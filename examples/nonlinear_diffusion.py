@@ -41,7 +41,7 @@ def main(mesh=None):
         plate.print(f"Hessian\n{point.hessian(name).round(6)}")
     checks = run_checks(point)
     plate.print(f"\n{sum(check.passed for check in checks)} of {len(checks)} checks passed")
-    return plate, point
+    plate.print(*(check for check in checks if not check.passed))
 
 
 if __name__ == "__main__":

@@ -94,4 +94,3 @@ def report(space, problem):
         space.print(f"{name:10}" + "".join(f"{found[name]:15.6f}" for found in columns.values()))
     by_level = smile.gradient("price", "volatility").reshape(FLAT.shape).sum(axis=0)
     space.print("vega by price level, low to high:", *by_level.round(2))
-    return columns

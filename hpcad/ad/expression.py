@@ -12,7 +12,7 @@ from hpcad.ad.graph import Node
 from hpcad.ad.table import Table
 from hpcad.arrays import Array
 
-LONGEST_COMPILED = 1500
+LONGEST_COMPILED = 1000
 """Nodes. A longer graph runs from a table, which needs no compilation."""
 
 

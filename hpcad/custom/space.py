@@ -103,7 +103,7 @@ class Space:
         `approximation` and `rate` are an `Equation`'s. Options are `solver`, `memory` and `rtol`.
         """
         equation = Equation(state, residual, approximation=approximation, rate=rate)
-        controls = list(self._controls.values())
+        controls = self._controls_for(outputs)
         known = {state, *self._fixed, *(control.field for control in controls)}
         for name, field in {"residual": residual, **outputs}.items():
             if isinstance(field, Field) and field.variables - known:
@@ -136,6 +136,12 @@ class Space:
 
         Options are `solver`, `memory`, `rtol`, and a `steady` problem whose solution is the start.
         """
+        if not isinstance(scheme, Explicit | Implicit):
+            raise InputError(
+                f"The scheme is {scheme!r:.80}. Give Explicit(state, next_state), Implicit(...), "
+                "or one from rk3, bdf2 or backward_euler."
+            )
+        controls = self._controls_for(outputs)
         step = scheme.advanced if isinstance(scheme, Explicit) else scheme.equation.residual
         fields = [step, *(getattr(output, "field", step) for output in outputs.values())]
         read = {v for field in fields for v in getattr(field, "variables", ())}
@@ -145,7 +151,7 @@ class Space:
             scheme,
             clock,
             outputs,
-            list(self._controls.values()),
+            controls,
             initial=initial,
             data={field: values for field, values in self._series.items() if field in read},
             fixed=self._fixed,
@@ -170,6 +176,15 @@ class Space:
         """Print on the first rank alone."""
         if self.groups.world.rank == 0:
             print(*values, flush=True)
+
+    def _controls_for(self, outputs: Mapping[str, Any]) -> list[Control]:
+        if not isinstance(outputs, Mapping) or not outputs:
+            raise InputError('A problem needs outputs by name, such as {"heat": total(kernel, u)}.')
+        if not self._controls:
+            raise InputError(
+                "A problem needs a control: make one with parameter, table or control."
+            )
+        return list(self._controls.values())
 
     def _declare(self, control: Control) -> Field:
         if control.name in self._controls or control.name in _RESERVED:

@@ -56,6 +56,17 @@ def outflow(settings: Boundary, q: Vector, normal: Vector, free: Vector) -> Vect
     return area * where(velocity @ n >= sound, fluxes.exact(q, n), fluxes.roe(q, outside, n, 0.0))
 
 
+def _users_flux(flux: BoundaryFlux, q: Vector, normal: Vector, free: Vector) -> Vector:
+    result = flux(q, normal, free)
+    values = stack(*result) if isinstance(result, list | tuple) else stack(result)
+    if values.shape != q.shape:
+        raise InputError(
+            f"The boundary flux {getattr(flux, '__name__', flux)} gives shape {values.shape}. It "
+            f"must give {len(q)} numbers: stack(mass, momentum vector, energy)."
+        )
+    return values
+
+
 def kind_of(condition: Condition) -> str:
     """Its name in a case file, or "custom" for a user's own flux."""
     if isinstance(condition, Boundary):
@@ -65,7 +76,7 @@ def kind_of(condition: Condition) -> str:
 
 def flux_of(condition: Condition) -> BoundaryFlux:
     if callable(condition):
-        return condition
+        return partial(_users_flux, condition)
     kind = kind_of(condition)
     settings = condition if isinstance(condition, Boundary) else Boundary(kind)  # type: ignore[arg-type]
     known: dict[str, BoundaryFlux] = {
