@@ -89,7 +89,7 @@ class Refinement:
         )
 
     def _bulge(self, parents: sp.coo_matrix, kinds: Mapping[str, str], walls: list[str]) -> Field:
-        """From the middle of a wall's edge or face to the surface: halfway to the tangent planes."""
+        """From the middle of a wall's edge or face to the surface: half way to its tangents."""
         coarse, domain = self.coarse, self.grid.domain
         on_wall = np.concatenate([domain.marker_nodes(name) for name in walls])
         chosen = np.isin(parents.row, on_wall) & (parents.data < 1)
@@ -124,7 +124,7 @@ class Refinement:
 
 
 def _distributed(coarse: Domain, mesh: Mesh | None) -> tuple[Domain, sp.coo_matrix]:
-    """The fine domain, and its owned nodes' rows of the interpolation from the whole coarse mesh."""
+    """The fine domain, and its own rows of the interpolation from the whole coarse mesh."""
     comm = coarse.comm
     owners = coarse.gather(np.full(coarse.owned, comm.rank))
     refined = on_root(comm, lambda: mesh and refine(mesh), share=False)

@@ -66,7 +66,7 @@ class Descent:
             predicted = merit.predicted_fall(
                 float(here.gradient @ trial.step), design.constraints, expected
             )
-            if predicted <= 1e-14 * abs(design.objective) or trial.length < 1e-9 * self.usual:
+            if predicted <= 1e-14 * abs(design.objective) or trial.length < 1e-12 * self.usual:
                 return None
             accuracy = self.accuracy and self.accuracy * min(1.0, trial.length / self.usual)
             try:

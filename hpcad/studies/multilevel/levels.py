@@ -9,7 +9,7 @@ from hpcad.studies.multilevel.settings import Multilevel
 
 
 def level_bases(problem: DesignProblem, settings: Multilevel) -> list[Array]:
-    """For each level in use, coarsest first: B, in `Local`'s coordinates. It descends along −BBᵀg."""
+    """For each level in use, coarsest first, in `Local`'s coordinates: the B of its step, −BBᵀg."""
     every = problem.levels or [sp.identity(len(problem.start))]
     count = settings.levels or (2 if settings.cycle == "two_level" else len(every))
     to_local = np.linalg.cholesky(problem.metric).T
