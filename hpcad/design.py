@@ -1,7 +1,8 @@
 """Design with a loaded model: hpcad's optimisers, or callables for SciPy's.
 
-model = hpcad.load("wing.toml")
-outcome = hpcad.design.optimize(model)
+from hpcad import design
+
+outcome = design.optimize(hpcad.load("wing.toml"))
 """
 
 from collections.abc import Sequence
@@ -60,4 +61,8 @@ def quantities(model: Model) -> dict[str, Quantity]:
         from hpcad import robust
 
         found |= robust.quantities(model)
+    if any(name.startswith("corrected_") for name in settings.names):
+        from hpcad import correction
+
+        found |= correction.quantities(model)
     return found

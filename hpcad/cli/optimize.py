@@ -82,6 +82,8 @@ def _checkpoint(job: Job, model: Model) -> Checkpoint:
     }
     if job.case.uncertainty and design.settings_of(model).robust:
         identity["uncertainty"] = plain(job.case.uncertainty)
+    if job.case.correction:
+        identity["correction"] = plain(job.case.correction)
     path = job.folder / CHECKPOINT
     return Checkpoint(path, model.groups, model.domain.node_ids, identity, optimizer)
 

@@ -40,7 +40,7 @@ def plot_error_maps(
                 worst = np.argsort(sizes)[-_MOST_DOTS:]
                 drawn = axes.scatter(x[worst], y[worst], 6, sizes[worst], lw=0, **style)
             axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal", ylabel="y")
-            axes.set_title(plot_text(f"Error in {name}: {shares.sum():+.2e}"), fontsize="medium")
+            axes.set_title(plot_text(f"Where the error in {name} comes from"), fontsize="medium")
             drawing.colorbar(drawn, ax=axes, label="Size of a node's share")
         panels[-1].set(xlabel="x")
 
