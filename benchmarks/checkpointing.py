@@ -46,9 +46,8 @@ def memory() -> None:
     limit = peak_memory(2, 0) + 12 * MIB  # too little for every state of even the short run
     short, long = (peak_memory(steps, limit) for steps in (400, 4000))
     print(f"Peak memory under one limit: 4,000 / 400 steps   {long / short:.3f}")
-    print(
-        f"The larger peak / the limit of {limit / MIB:3.0f} MiB           {max(short, long) / limit:.3f}"
-    )
+    share = max(short, long) / limit
+    print(f"The larger peak / the limit of {limit / MIB:3.0f} MiB           {share:.3f}")
 
 
 def pseudo_time() -> None:

@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from hpcad.cli import report
+from hpcad.cli import hessian_files, report
 from hpcad.cli.check import check_point
+from hpcad.cli.hessian_request import Request, read_request
 from hpcad.cli.job import Job
 from hpcad.cli.steady import solve_flow, stop_if_asked
 from hpcad.cli.unsteady_files import UnsteadyFiles
@@ -59,6 +60,9 @@ def run(job: Job) -> None:
 def _run(job: Job, problem: UnsteadyEuler) -> None:
     assert job.model is not None
     steady, files = None, UnsteadyFiles(job, problem)
+    request = None
+    if job.command == "hessian":
+        request = read_request(job.case.derivatives, problem.controls, job.world)
     if problem.start.steady is not None:
         steady = solve_flow(job, job.model)
         stop_if_asked(job)
@@ -69,13 +73,16 @@ def _run(job: Job, problem: UnsteadyEuler) -> None:
     _record_values(job, run)
     if differentiated:
         report.record(job, "gradient", run.gradients(outputs, controls))
-    if job.command == "hessian":
-        report.record(job, "hessian", run.hessians(outputs, controls))
+    if request:
+        _record_hessians(job, run, request)
     _record_sweeps(job, run)
     if job.command != "check":
         job.write_result()
     report.show(job)
     files.write(run, outputs, differentiated)
+    if request:
+        hessian_files.show(job, request)
+        hessian_files.write(job, run, request)  # type: ignore[arg-type]
     if job.command == "check":
         check_point(job, run)
     else:
@@ -92,6 +99,28 @@ def _record_values(job: Job, run: Run) -> None:
         job.result["flow"] = {"steps": run.steps, "residual": (residual := problem.residual(run))}
         job.console.say(f"Flow     residual {residual:.1e} after {run.steps} steps")
     job.seconds = run.seconds
+
+
+def _record_hessians(job: Job, run: Run, request: Request) -> None:
+    wanted = job.case.derivatives
+    if wanted.eigenpairs:
+        for name, entry in job.result["outputs"].items():
+            pairs = run.hessian_eigenpairs(name, wanted.eigenpairs, wanted.controls)
+            entry["eigenvalues"], entry["eigenvectors"] = pairs.values, pairs.vectors.T
+            entry["eigenvalue_errors"], entry["products"] = pairs.residuals, pairs.products
+        return
+    found = run.hessian_entries(report.outputs(job), request.task.entries)
+    turned = found.transpose(0, 2, 1)
+    if request.kind == "hessian_block":
+        job.result["against"] = request.columns
+    parts = {
+        "hessian_diagonal": found[:, 0],
+        "hessian_block": turned if request.turned else found,
+        "hessian_products": turned,
+    }
+    report.record(
+        job, request.kind, parts[request.kind] if request.kind in parts else (found + turned) / 2
+    )
 
 
 def _record_sweeps(job: Job, run: Run) -> None:

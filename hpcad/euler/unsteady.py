@@ -52,6 +52,7 @@ class UnsteadyEuler(TimeProblem):
         if motion is not None and time.scheme == "pseudo":
             raise InputError('A moving mesh has no steady flow: set time.scheme = "bdf2" or "rk3".')
         self.flow, self.time, self.domain = steady, time, steady.domain
+        self.shape = steady.shape
         self.state, length = steady.equation.state, steady.reference.length
         self.clock = Clock(steady.comm, time.steps, time.dt * length if time.dt else 1.0)
         self.oscillation = motion and Oscillation(steady, motion)

@@ -50,6 +50,12 @@ def test_what_a_run_writes(whole):
     assert (whole / "frames.pvd").read_text().count("frames/") == 3
 
 
+def test_a_part_of_the_hessian(command, whole, tmp_path):
+    assert command("hessian", *PITCHING, 'derivatives.against=["alpha"]') == 0
+    found, expected = (read_result(folder)["outputs"]["drag"] for folder in (tmp_path, whole))
+    np.testing.assert_allclose(found["hessian_block"], np.array(expected["hessian"])[:, 1:], 1e-6)
+
+
 def test_stops_in_the_run_and_in_each_sweep(command, whole, tmp_path, capsys):
     for stage in ("steps", "reverse", "second"):
 
@@ -80,6 +86,16 @@ def test_a_full_disk_in_a_sweep_leaves_earlier_results_whole(
     assert command("gradient", *PITCHING, "memory.snapshots=1", "memory.disk_snapshots=2") == 2
     assert f"snapshot in {tmp_path}: {os.strerror(errno.ENOSPC)}" in capsys.readouterr().err
     assert earlier == {name: (tmp_path / name).read_bytes() for name in earlier}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("ranks", "groups"), [(2, 2), (3, 1)])
+def test_ranks_and_groups(mpirun, small_case, whole, tmp_path, ranks, groups):
+    words = [small_case, "-o", tmp_path, "--groups", groups, *PITCHING, "memory.disk_snapshots=1"]
+    mpirun(ranks, "-m", "hpcad.hessian", *map(str, words), timeout=400, check=True)
+    found, expected = (read_result(folder)["outputs"]["drag"] for folder in (tmp_path, whole))
+    for key, values in expected.items():
+        np.testing.assert_allclose(found[key], values, rtol=1e-6)
 
 
 def test_a_run_starts_from_another_s_end(command, whole, tmp_path):

@@ -48,6 +48,9 @@ def test_sweeps_agree_with_each_other(solved):
     _, run, gradients, hessians = solved
     assert all(check.passed for check in run.sweep_checks(run.outputs))
     np.testing.assert_allclose(run.gradients(run.outputs, mode="tangent"), gradients, atol=1e-9)
+    np.testing.assert_allclose(run.hessian_block("mean", "p[1]", "p"), hessians[0][1:2], atol=1e-9)
+    largest = np.abs(np.linalg.eigvalsh(hessians[0])).max()
+    assert abs(run.hessian_eigenpairs("mean", 1, "p").values[0]) == pytest.approx(largest)
     weighted = run.hessian({"mean": 2, "misfit": -1}, symmetrize=False)  # 19 columns, in lanes
     np.testing.assert_allclose(weighted, weighted.T, atol=1e-9)
     np.testing.assert_allclose(weighted[:3, :3], 2 * hessians[0] - hessians[2], atol=1e-9)

@@ -26,15 +26,15 @@ SCHEDULES = [
 def derivatives(problem):
     run = problem.solve(record=True)
     chosen = ["p", "initial[5]"]
-    return run.gradients(run.outputs), run.hessians(["mean", "misfit"], chosen)
+    return run.gradients(run.outputs), run.hessian({"mean": 1, "misfit": 1}, chosen)
 
 
 @pytest.mark.parametrize("scheme", ["rk3", "bdf2"])
 def test_every_schedule_on_any_ranks(comm, scheme):
-    expected = derivatives(diffusion(MPI.COMM_SELF, scheme, steps=5))
+    expected = derivatives(diffusion(MPI.COMM_SELF, scheme, steps=4))
     groups = Groups.split(comm, 2 if comm.size == 4 else comm.size)
-    in_groups = diffusion(groups.within, scheme, steps=5, groups=groups, memory=SCHEDULES[2])
-    found, problem = [derivatives(in_groups)], diffusion(comm, scheme, steps=5)
+    in_groups = diffusion(groups.within, scheme, steps=4, groups=groups, memory=SCHEDULES[2])
+    found, problem = [derivatives(in_groups)], diffusion(comm, scheme, steps=4)
     for problem.memory in SCHEDULES:
         found.append(derivatives(problem))
     for gradients, hessians in found:

@@ -12,6 +12,8 @@ from hpcad.ad.compiler import solver_clock
 from hpcad.arrays import Array
 from hpcad.derivatives.checks import Check, random_direction
 from hpcad.derivatives.controls import Selection
+from hpcad.derivatives.eigenpairs import Eigenpairs, leading_eigenpairs
+from hpcad.derivatives.entries import Entries
 from hpcad.derivatives.point import Output, Point
 from hpcad.derivatives.unsteady.schedules import free_room, snapshots_for
 from hpcad.derivatives.unsteady.second_sweep import SecondSweep
@@ -149,6 +151,41 @@ class Run:
         """H times a vector, or each column of a matrix."""
         (found,) = self._products(self.weights([output]), self._embedded(vectors, controls))
         return found[self.problem.controls.indices(controls)].reshape(np.shape(vectors))
+
+    def hessian_diagonal(self, output: Output, controls: Selection = None) -> Array:
+        """Each control's own second derivative. It costs as much as the whole Hessian."""
+        return np.diagonal(self.hessian(output, controls)).copy()
+
+    def hessian_block(self, output: Output, rows: Selection, columns: Selection) -> Array:
+        """Some controls against others. The work goes with the fewer."""
+        first, second = (self.problem.controls.indices(side) for side in (rows, columns))
+        if len(first) < len(second):
+            return self.hessian_block(output, columns, rows).T
+        return self.hessian_entries([output], Entries.block(len(self.controls), first, second))[0]
+
+    def hessian_entries(self, outputs: Sequence[Output], entries: Entries) -> Array:
+        """(outputs, rows, columns), not symmetrised."""
+        products = self._products(self.weights(outputs), entries.along(entries.columns))
+        return np.array([entries.project(p, np.arange(len(entries.columns))) for p in products])
+
+    def hessian_eigenpairs(
+        self,
+        output: Output,
+        count: int,
+        controls: Selection = None,
+        *,
+        tolerance: float = 1e-4,
+        seed: int = 0,
+    ) -> Eigenpairs:
+        """The `count` largest in magnitude, from a few blocks of products with random vectors."""
+        return leading_eigenpairs(
+            self.groups.world,
+            lambda vectors: self.hessian_vector(output, vectors, controls),
+            len(self.problem.controls.indices(controls)),
+            count,
+            tolerance=tolerance,
+            seed=seed,
+        )
 
     def sweep_checks(
         self, outputs: Sequence[str], controls: Selection = None, seed: int = 0

@@ -1,10 +1,8 @@
 """Which states a reverse sweep keeps, and how many fit."""
 
-import ctypes
 import math
 import os
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +12,7 @@ from hpcad.derivatives.memory_settings import Memory, format_size
 from hpcad.errors import InputError
 from hpcad.parallel import launch
 from hpcad.parallel.collective import Comm, total
+from hpcad.parallel.resident import machine_memory, resident_memory
 
 _TRANSIENT_SNAPSHOTS = 40
 """At most this many snapshots' worth of arrays come and go within one step."""
@@ -79,35 +78,12 @@ def snapshots_for(steps: int, repeats: int) -> int:
 def free_room(memory: Memory, comm: Comm, snapshot: int) -> float:
     """Collective. The bytes that every rank can spare, once a step's work arrays exist."""
     if memory.bytes is None:
-        machine = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-        sharing = min(MPI.COMM_WORLD.size, os.cpu_count() or 1)
-        room = min(machine / (4 * sharing), _batch_share() / 2 - _resident())
+        room = machine_memory() / (3 * min(MPI.COMM_WORLD.size, os.cpu_count() or 1))
     else:
-        resident = _resident()
+        resident = resident_memory()
         transient = min(launch.peak_memory() - resident, _TRANSIENT_SNAPSHOTS * snapshot)
         room = memory.bytes - resident - max(transient, 0) - 4 * snapshot - _MARGIN
     return float(total(comm, room, MPI.MIN))
-
-
-def _batch_share() -> float:
-    """The bytes that SLURM grants each task, where it says."""
-    get = os.environ.get
-    with suppress(ValueError):
-        if per_cpu := int(get("SLURM_MEM_PER_CPU", 0)):
-            return per_cpu * int(get("SLURM_CPUS_PER_TASK", 1)) * 2.0**20
-        if per_node := int(get("SLURM_MEM_PER_NODE", 0)):
-            return per_node * 2.0**20 / int(get("SLURM_CPUS_ON_NODE", 1))
-    return math.inf
-
-
-def _resident() -> int:
-    with suppress(OSError, AttributeError):  # what an earlier sweep freed must not count
-        ctypes.CDLL(None).malloc_trim(0)
-    try:
-        with open("/proc/self/statm") as statm:
-            return int(statm.read().split()[1]) * os.sysconf("SC_PAGE_SIZE")
-    except OSError:
-        return launch.peak_memory()
 
 
 def _finalized(schedule: Any, steps: int) -> Iterator[Any]:
