@@ -61,8 +61,8 @@ class Run:
             with shared_errors(groups.across):
                 plan = None if saved or record is False else trajectory.small_plan()
                 if record and not saved and not plan:
-                    every = np.ones((len(self.outputs), 1))
-                    plan = Sweep(trajectory, self._by_level, every).plan(self.steps)
+                    likely = np.eye(len(self.outputs))[:, :3]  # leaves room for a few outputs
+                    plan = Sweep(trajectory, self._by_level, likely).plan(self.steps)
                 trajectory.run(saved, plan, on_step)
             self._history = groups.broadcast(trajectory.history)
         self.seconds["flow"] += self.steady.seconds["flow"] if self.steady else 0.0

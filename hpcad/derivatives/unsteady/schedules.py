@@ -14,8 +14,8 @@ from hpcad.parallel import launch
 from hpcad.parallel.collective import Comm, total
 from hpcad.parallel.resident import machine_memory, resident_memory
 
-_TRANSIENT_SNAPSHOTS = 40
-"""At most this many snapshots' worth of arrays come and go within one step."""
+_TRANSIENT_SNAPSHOTS = 100
+"""At most this many snapshots' worth of arrays come and go in a step, a Krylov basis included."""
 _MARGIN = 2 * 2**20
 
 
