@@ -123,3 +123,11 @@ def test_the_reference_case_is_distrusted(command, shared, capsys, change):
 def test_the_robust_aerofoil_beats_the_single_point_optimum():
     single, robust = (moments(drag_curve(table)[0]) for table in (None, Robust()))
     assert robust[0] < single[0] and robust[1] < single[1]
+
+
+def test_a_hessians_result_is_a_surrogate(uninterrupted):
+    drag = read_result(uninterrupted)["outputs"]["drag"]
+    expected = drag["value"] + 0.1 * drag["gradient"][0] + 0.005 * drag["hessian"][0][0]
+    assert Surrogate.load(uninterrupted / "result.json")("drag", mach=0.9) == pytest.approx(
+        expected
+    )

@@ -8,8 +8,10 @@ from hpcad.errors import InputError, StoppedEarly
 from hpcad.parallel import stop
 from hpcad.studies.uncertainty import estimates
 from hpcad.studies.uncertainty.journal import Journal
+from hpcad.studies.uncertainty.report import Trust
 from hpcad.studies.uncertainty.settings import Uncertainty
 from hpcad.studies.uncertainty.study import Study
+from hpcad.studies.uncertainty.trust import third_order_warning
 from hpcad.uncertainty import prepare, propagate, sweep
 from tests.studies.uncertainty.models import FUNCTIONS
 
@@ -85,6 +87,12 @@ def test_the_trust_check_measures_the_models_error(point):
     assert small.trust["wavy"].errors["moments2"] * std == pytest.approx(
         4 * np.cos(0.3) * 0.02**3, rel=0.01
     )
+
+
+def test_a_third_derivative_that_full_solves_contradict_earns_a_warning():
+    verdict = Trust({"moments2": 0.02}, trusted=True, solves=4, failed=0)
+    assert third_order_warning("drag", verdict, 1.0, 1.02) is None
+    assert "by 32%" in third_order_warning("drag", verdict, 1.0, 1.32)
 
 
 def test_a_stopped_study_goes_on_to_the_same_result(point, comm, tmp_path):
