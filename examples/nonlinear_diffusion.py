@@ -29,7 +29,8 @@ def build(plate):
         "heat": total(np.multiply, u, plate.volume),
         "cooling": total(lambda balance, left: -balance * left, balance, plate.marked("left")),
     }
-    return plate.steady(u, plate.fix(balance, u, {"left": 0.0, "right": hot}), outputs)
+    residual = plate.fix(balance, u, {"left": 0.0, "right": hot})
+    return plate.steady(u, residual, outputs, rtol=1e-12)  # tight, for the Taylor test
 
 
 def main(mesh=None):
