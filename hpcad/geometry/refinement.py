@@ -127,14 +127,14 @@ def _distributed(coarse: Domain, mesh: Mesh | None) -> tuple[Domain, sp.coo_matr
     """The fine domain, and its own rows of the interpolation from the whole coarse mesh."""
     comm = coarse.comm
     owners = coarse.gather(np.full(coarse.owned, comm.rank))
-    refined = on_root(comm, lambda: mesh and refine(mesh), share=False)
+    refined = on_root(comm, lambda: refine(mesh) if mesh else None, share=False)
     if refined is None or owners is None:
         fine = Domain.distribute(None, comm)
     else:
         matrix = refined[1]
         fine = Domain.distribute(refined[0], comm, owners[matrix.indices[matrix.indptr[:-1]]])
-    wanted = comm.gather(fine.node_ids)
-    return fine, comm.scatter(wanted and [matrix[rows].tocoo() for rows in wanted])
+    wanted = comm.gather(fine.node_ids) or []
+    return fine, comm.scatter([matrix[rows].tocoo() for rows in wanted])
 
 
 def _bends(surface: Surface) -> Array:

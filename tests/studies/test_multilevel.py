@@ -78,7 +78,7 @@ def test_constraints_and_bounds_hold_at_the_optimum():
     area = Constraint(lambda x: x.mean() - 0.4, lambda x: np.full(SIZE, 1 / SIZE), equal=True)
     ball = Constraint(lambda x: 1 - x @ x / 7, lambda x: -2 * x / 7)
     problem = string(constraints=[area, ball], bounds=(np.full(SIZE, -1.0), np.full(SIZE, 0.7)))
-    outcome = optimize(problem, settings(1e-6))
+    outcome = optimize(problem, settings(1e-8))
     x = outcome.design.x
     assert outcome.converged and x.max() == pytest.approx(0.7) and x.max() <= 0.7
     assert x.mean() == pytest.approx(0.4, abs=1e-6) and x @ x <= 7 + 1e-5

@@ -39,7 +39,7 @@ class Corrected:
         return self.uncorrected + self.correction
 
 
-@dataclass(frozen=True)
+@dataclass
 class _Linear:
     """The accurate equation, as much as a `Linearization` needs of it."""
 
