@@ -25,7 +25,8 @@ def read_measurements(path: Path, controls: Sequence[str]) -> tuple[list[str], A
     if others := [h for k, h in enumerate(headings) if h and k not in columns]:
         text = f"{path.name}: no control is named {', '.join(map(repr, others[:8]))}, so not used."
         progress.report(progress.Note(text, warning=True))
-    rows, reader = [], csv.reader(_spaced(lines[start + 1 :], delimiter), **_dialect(delimiter))
+    rows: list[list[float]] = []
+    reader = csv.reader(_spaced(lines[start + 1 :], delimiter), **_dialect(delimiter))
     try:
         for raw in reader:
             cells, where = [c.strip() for c in raw], f"{path}, line {start + 1 + reader.line_num}"
