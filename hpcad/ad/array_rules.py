@@ -34,7 +34,7 @@ def _triangular(matrix: Any, right: Any) -> tuple[Any, Any]:
             f"A traced linear system needs one square matrix with a row for each right-hand "
             f"value, but has shapes {matrix.shape} and {right.shape}."
         )
-    rows, sign = np.concatenate([matrix, right], axis=1), 1.0
+    rows, sign = np.concatenate([matrix, right], axis=1), np.ones(())
     for k in range(len(rows)):
         for other in range(k + 1, len(rows)):
             swap, pair = abs(rows[other, k]) > abs(rows[k, k]), rows[[k, other], k:]

@@ -29,7 +29,7 @@ class Call:
         active = [k % count for k in owner.argnums]
         if len(set(active)) < len(active):
             raise InputError(f"argnums {list(owner.argnums)} names an argument twice.")
-        arguments: dict[int | str, Any] = {**dict(enumerate(args[:count])), **named}
+        arguments = dict[int | str, Any]([*enumerate(args[:count]), *named.items()])
         arguments.update({k: as_numbers(args[k], f"Argument {k}") for k in active})
         self._x = _points(arguments, active) if owner.over_points else flat(arguments, active)
         self._recording, inline = owner.recorder(arguments, active)

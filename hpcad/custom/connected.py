@@ -60,8 +60,9 @@ class Connected(Space):
             return where(marked > 0, state - value, residual)
 
         for name, value in values.items():
-            field = value if isinstance(value, Field) else constant(scalars(self.comm), [value])
-            residual = pointwise(fix, self.marked(name), residual, state, field)
+            if not isinstance(value, Field):
+                value = constant(scalars(self.comm), np.asarray(value)[None])
+            residual = pointwise(fix, self.marked(name), residual, state, value)
         return residual
 
     def _marker(self, name: str) -> str:

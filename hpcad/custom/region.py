@@ -37,7 +37,7 @@ class Region(Connected):
         split = split_ranks(comm, groups)
         whole = on_root(split.world, lambda: _whole(mesh), share=False)
         first = Domain.distribute(whole, split.within) if split.index == 0 else None
-        part = split.across.bcast(first and first.part) if split.count > 1 else None
+        part: Any = split.across.bcast(first and first.part) if split.count > 1 else None
         self.domain = domain = first or Domain(part, split.within)
         self._grid = grid = Grid(domain)
         super().__init__(split, grid.nodes, domain.node_ids, domain.total_nodes)

@@ -31,9 +31,9 @@ class Clock:
         if not isinstance(dt, Field) and not 0 < dt < math.inf:
             raise InputError(f"The time step is {dt!r}: make it positive.")
         self.steps = int(steps)
-        self.dt = dt if isinstance(dt, Field) else constant(scalars(comm), [dt])
+        self.dt: Field = dt if isinstance(dt, Field) else constant(scalars(comm), [dt])
         self.level = variable(scalars(comm))
-        self.time = self.within(1.0)
+        self.time: Field = self.within(1.0)
 
     def within(self, fraction: float) -> Field:
         """The time at this fraction of the way through the step."""
