@@ -188,7 +188,7 @@ def test_the_wing_loses_drag(shared, tmp_path):
 @pytest.mark.slow
 def test_the_boom_falls_at_fixed_lift(tmp_path):
     case = MESHES / "boom_design.toml"
-    assert run(tmp_path, case=case, small=[]) == 0
+    assert run(tmp_path, "mesh.resolution=0.4", case=case, small=[]) == 0
     ratios = confirm(tmp_path, case)
     assert ratios["boom"] < 0.9 and ratios["lift"] == pytest.approx(1, abs=2e-6)
 
