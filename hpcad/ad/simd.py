@@ -1,32 +1,9 @@
 """The C types and helpers that generated loops start with, for one precision and vector width."""
 
 from functools import cache
+from importlib.resources import files
 
 C_TYPES = {8: "double", 4: "float"}
-
-_COMMON = r"""
-#define INLINE static inline __attribute__((always_inline))
-#define VECTOR(type, lanes) __attribute__((vector_size(sizeof(type) * (lanes)), aligned(4)))
-#ifndef __has_builtin
-#define __has_builtin(name) 0
-#endif
-#if __has_builtin(__builtin_shufflevector)
-#define SHUFFLE __builtin_shufflevector
-#endif
-#ifdef __SSE2__ /* Subnormal numbers cost a hundred cycles each, and single precision meets them. */
-#define FLUSH_SUBNORMALS unsigned mode = __builtin_ia32_stmxcsr(); __builtin_ia32_ldmxcsr(mode | 0x8040);
-#define RESTORE_MODE __builtin_ia32_ldmxcsr(mode);
-#else
-#define FLUSH_SUBNORMALS
-#define RESTORE_MODE
-#endif
-/* Copy `count` rows, and then repeat the last up to `wanted`. */
-static __attribute__((noinline, cold)) void *padded(void *to, void *from, long row, int count, int wanted) {
-    for (int l = 0; l < wanted; l++)
-        __builtin_memcpy((char *)to + l * row, (char *)from + (l < count ? l : count - 1) * row, row);
-    return to;
-}
-"""
 
 LIBRARY_FUNCTIONS = {
     "sqrt": "sqrt",
@@ -48,9 +25,10 @@ _SQUARE_ROOTS = {
 """By vector bytes: the x86 instruction, without the header that takes longer than most kernels."""
 
 
+@cache
 def common() -> str:
     """Macros for any C that hpcad compiles."""
-    return _COMMON
+    return "\n" + files("hpcad.ad").joinpath("common.h").read_text()
 
 
 def vector_type(name: str, size: int, lanes: int, body: str) -> str:
