@@ -8,10 +8,10 @@ import numpy as np
 import hpcad
 from hpcad.io.figures import figure
 
-COUNTS = (2, 8, 16, 32, 64, 128)
+COUNTS = (2, 16, 32, 64, 96)
 METHODS = {"tot": "C0", "tor": "C1", "mixed": "C2", "reduced": "C3"}
 SETTINGS = {
-    "mesh.resolution": 0.5,
+    "mesh.resolution": 0.3,
     "shape": {"basis": "ffd", "marker": "airfoil", "count": COUNTS[-1]},
 }
 FIGURE = Path(__file__).resolve().parents[1] / "docs" / "figures" / "strategies.png"

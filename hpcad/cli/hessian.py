@@ -4,7 +4,7 @@ import argparse
 from contextlib import suppress
 from importlib import import_module
 
-from hpcad.cli import files, hessian_files, report
+from hpcad.cli import correction, files, hessian_files, report
 from hpcad.cli.hessian_plan import describe, show_dry_run
 from hpcad.cli.hessian_request import Request, read_request
 from hpcad.cli.job import Job
@@ -59,7 +59,7 @@ def run(job: Job) -> None:
     job.write_result()
     report.show(job)
     hessian_files.show(job, request)
-    files.write_flow(job, point, outputs)
+    files.write_flow(job, point, outputs, correction.finish(job, point, gradients=True))
     hessian_files.write(job, point, request)
     on_root(job.world, lambda: saved_columns.discard(point.second_order.folders))
     job.finish()
@@ -70,7 +70,7 @@ def _load(job: Job) -> tuple[Model, Request]:
         job.arguments.dry_run and 1 <= ranks <= 2**20
     ):
         raise InputError("--ranks takes a number from 1 to about a million, and needs --dry-run.")
-    model = job.load()
+    model = correction.checked(job.load())
     request = read_request(job.case.derivatives, model.problem.controls, job.world)
     if job.world.rank == 0:
         rows, columns = request.task.entries.shape

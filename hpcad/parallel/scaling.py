@@ -1,7 +1,7 @@
 """A model of a Hessian job's time and memory on many ranks, from which groups are chosen.
 
-It is a model, not a measurement. Its counts (iterations, messages, bytes, reductions) are fitted
-to those of `python -m benchmarks scaling`; its prices are those of a typical cluster.
+It is a model, not a measurement. Its 3D counts (iterations, messages, bytes, reductions) are fitted
+to `python -m benchmarks scaling`, and its 2D ones estimated. Its prices are a typical cluster's.
 """
 
 import math
@@ -63,10 +63,10 @@ class _Law:
 
 
 _LAWS = {
-    2: _Law(60, 0.35, 0.08, 4.5, 5.5, 0.6e-6, 75, 20e3),
-    3: _Law(62, 0.30, 0.06, 5.5, 12.0, 1.0e-6, 110, 26e3),
+    2: _Law(60, 0.35, 0.08, 4.5, 5.5, 0.6e-6, 120, 16e3),
+    3: _Law(45, 0.30, 0.085, 6.2, 16.0, 1.0e-6, 173, 20e3),
 }
-_EXCHANGES, _REDUCTIONS = 9, 2
+_EXCHANGES, _REDUCTIONS = 10, 2.3
 """In each GMRES iteration."""
 FLOW_SOLVES = 3.5
 """A flow solve, in lone linear solves."""
