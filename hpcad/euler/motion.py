@@ -30,7 +30,7 @@ class Oscillation:
         """Collective."""
         items = scalars(steady.comm)
         self.steady, self.pivot = steady, np.array(steady.reference.origin(steady.grid.dimension))
-        self.body = RigidBody(steady.dual, self.pivot)
+        self.body = RigidBody(steady.dual, self.pivot.tolist())
         self.controls = [Parameters(key, variable(items), getattr(motion, key)) for key in CONTROLS]
         self._fixed = constant(items, [[steady.reference.length, motion.plunge_phase * _DEGREE]])
 

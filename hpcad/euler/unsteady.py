@@ -55,8 +55,8 @@ class UnsteadyEuler(TimeProblem):
         self.shape = steady.shape
         self.state, length = steady.equation.state, steady.reference.length
         self.clock = Clock(steady.comm, time.steps, time.dt * length if time.dt else 1.0)
-        self.oscillation = motion and Oscillation(steady, motion)
-        self.pose = self.oscillation and Pose(self.oscillation, self.clock.time)
+        self.oscillation = Oscillation(steady, motion) if motion else None
+        self.pose = Pose(self.oscillation, self.clock.time) if self.oscillation else None
         self.discretization = self._fields(self.state, self.pose)
         controls = [
             *steady.controls.blocks,
@@ -134,7 +134,7 @@ class UnsteadyEuler(TimeProblem):
             return bdf2_of(equation, self.clock, volume)
 
         def outflow(state: Field, time: Field) -> Field:
-            pose = self.oscillation and Pose(self.oscillation, time)
+            pose = Pose(self.oscillation, time) if self.oscillation else None
             residual = self._fields(state, pose).residual
             return pose.in_fixed_axes(residual) if pose else residual
 

@@ -30,9 +30,9 @@ class Clock:
             raise InputError(f"The number of steps is {steps!r}: make it a whole number from 1.")
         if not isinstance(dt, Field) and not 0 < dt < math.inf:
             raise InputError(f"The time step is {dt!r}: make it positive.")
-        self.steps = int(steps)
+        self.steps: int = int(steps)
         self.dt: Field = dt if isinstance(dt, Field) else constant(scalars(comm), [dt])
-        self.level = variable(scalars(comm))
+        self.level: Field = variable(scalars(comm))
         self.time: Field = self.within(1.0)
 
     def within(self, fraction: float) -> Field:
