@@ -1,5 +1,7 @@
 #define INLINE static inline __attribute__((always_inline))
 #define VECTOR(type, lanes) __attribute__((vector_size(sizeof(type) * (lanes)), aligned(4)))
+#define FETCH(p, bytes) _Pragma("GCC unroll 64") \
+    for (int byte = 0; byte < (bytes); byte += 64) __builtin_prefetch((char *)(p) + byte)
 #ifndef __has_builtin
 #define __has_builtin(name) 0
 #endif

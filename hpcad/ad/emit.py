@@ -47,6 +47,10 @@ def emit_loop(
     return _Emitter(inputs, outputs, directions, size).source()
 
 
+_CACHE_LINE = 64
+_BLOCKS_AHEAD, _ROWS_AHEAD = 2, 4
+"""How far ahead of its use an operand is prefetched."""
+
 _INFIX = {
     "add": "+",
     "subtract": "-",
@@ -102,18 +106,22 @@ class _Emitter:
     def _frame(self) -> tuple[list[str], list[str]]:
         """The loop around the body, which names the arrays and rows.
 
-        The last few items go through the same code: it works on padded copies of their rows, and
-        the lanes that are not `live` add zero.
+        The last few items go through the same code. Its idle lanes read the last item's rows, and
+        what they write goes to scratch rows.
         """
         lanes, flush = self.lanes, self.size == 4
-        before = ["FLUSH_SUBNORMALS"] * flush + [
+        # Addresses are found once: after any store, the compiler would look them up again.
+        before = ["FLUSH_SUBNORMALS"] * flush
+        before += [
+            f"void *array{k} = arrays[{k}];" for k in range(self._map_array(len(self.indices)))
+        ]
+        before += [
             f"for (long first = start; first < end; first += {lanes}) {{",
             f"int count = end - first < {lanes} ? end - first : {lanes};",
-            f"V_mask live = (V_mask)((V){{{', '.join(map(str, range(lanes)))}}} < V_all(count));",
         ]
-        pad, unpad = [], []
+        pad, rows, divert, unpad = [], [], [], []
         for index in self.indices:
-            before.append(f"int *map{index} = (int *)arrays[{len(self.operands) + index}] + first;")
+            before.append(f"int *map{index} = (int *)array{self._map_array(index)} + first;")
             if any(self.operands[k].index == index for k in self.by_lanes):
                 before.append(f"int last_map{index}[{lanes}];")
                 pad.append(f"map{index} = padded(last_map{index}, map{index}, 4, count, {lanes});")
@@ -124,22 +132,55 @@ class _Emitter:
                 start = f"first / {block_rows()} * {block_rows() * row} + first % {block_rows()}"
                 before.append(f"typedef {real} block{k} VECTOR({real}, {lanes});")
             offset = f" + {start}" if operand.index == DIRECT else ""
-            before.append(f"{real} *a{k} = ({real} *)arrays[{k}]{offset};")
-            if k in self.by_lanes:
-                at = self._row(operand, "(l)", "(long)map{}[l]")
-                before.append(f"#define ROW{k}(l) (a{k} + {at} * {row})")
-            if k in self.by_lanes and operand.index == DIRECT:
-                before.append(f"{real} last{k}[{lanes * row}], *home{k} = a{k};")
-                if k not in self.results:
-                    copy = f"padded(last{k}, a{k}, {row * operand.size}, count, {lanes})"
-                    pad.append(f"a{k} = {copy};")
-                    continue
-                # Added, not copied back: the loop may also scatter into these rows through a map.
-                pad.append(f"a{k} = __builtin_memset(last{k}, 0, sizeof last{k});")
-                store = f"home{k}[n] {'=' if operand.overwrite else '+='} last{k}[n];"
-                unpad.append(f"for (int n = 0; n < count * {row}; n++) {store}")
+            before.append(f"{real} *a{k} = ({real} *)array{k}{offset};")
+            if k not in self.by_lanes:
+                continue
+            if operand.index != DIRECT:
+                at = self._row(operand, "", "(long)map{}[LANE]")
+                each = [f"a{k} + {at.replace('LANE', str(i))} * {row}" for i in range(lanes)]
+                rows.append(f"{real} *rows{k}[] = {{{', '.join(each)}}};")
+                rows.append(f"#define ROW{k}(l) rows{k}[l]")
+                if k in self.results:
+                    rows.append(f"{real} idle{k}[{row}];")
+                    divert.append(f"__builtin_memset(idle{k}, 0, sizeof idle{k});")
+                    divert += [f"if (count <= {i}) ROW{k}({i}) = idle{k};" for i in range(1, lanes)]
+                continue
+            before.append(f"#define ROW{k}(l) (a{k} + (l) * {row})")
+            before.append(f"{real} last{k}[{lanes * row}], *home{k} = a{k};")
+            if k not in self.results:
+                pad.append(f"a{k} = padded(last{k}, a{k}, {row * operand.size}, count, {lanes});")
+                continue
+            # Added, not copied back: the loop may also scatter into these rows through a map.
+            pad.append(f"a{k} = __builtin_memset(last{k}, 0, sizeof last{k});")
+            store = f"home{k}[n] {'=' if operand.overwrite else '+='} last{k}[n];"
+            unpad.append(f"for (int n = 0; n < count * {row}; n++) {store}")
         tail = f"if (__builtin_expect(count < {lanes}, 0)) {{"
-        return [*before, tail, *pad, "}"], [tail, *unpad, "}}"] + ["RESTORE_MODE"] * flush
+        before += [tail, *pad, "}", *rows, tail, *divert, "}"]
+        if self.directions == 1:
+            before += self._prefetch_blocks(self.lanes)
+        return before, [tail, *unpad, "}}"] + ["RESTORE_MODE"] * flush
+
+    def _prefetch_blocks(self, items: int, item: str = "first") -> list[str]:
+        """A block is read out of order, which the CPU's own prefetcher does not follow."""
+        return [
+            f"FETCH((char *)array{k} + ({item} + {_BLOCKS_AHEAD * block_rows()}) * {row}, "
+            f"{items * row});"
+            for k, operand in enumerate(self.operands)
+            if operand.blocked and k not in self.results and (row := operand.width * operand.size)
+        ]
+
+    def _prefetch_batches(self) -> list[str]:
+        """Rows with many directions are too wide for a mesh's front to stay in the near caches."""
+        lines = []
+        for k, operand in enumerate(self.operands):
+            row = operand.width * self.directions * self.size
+            if operand.batched and operand.index >= 0 and row >= _CACHE_LINE:
+                later = f"((int *)array{self._map_array(operand.index)})[first + l + {_ROWS_AHEAD}]"
+                lines.append(f"FETCH((char *)a{k} + {later} * {row}L, {row});")
+        return [f"if (first + l + {_ROWS_AHEAD} < end) {{", *lines, "}"]
+
+    def _map_array(self, index: int) -> int:
+        return len(self.operands) + index
 
     @staticmethod
     def _row(operand: Operand, direct: str, indirect: str) -> str:
@@ -165,7 +206,6 @@ class _Emitter:
 
     def _scatter(self, k: int, nodes: Sequence[Node]) -> None:
         operand, say = self.operands[k], self.lines.append
-        op = "=" if operand.overwrite else "+="
         step = 1 if operand.blocked else self.chunk
         if not operand.blocked:
             self.by_lanes.add(k)
@@ -173,9 +213,11 @@ class _Emitter:
             group = nodes[start : start + step]
             if not operand.overwrite and all(node is ZERO for node in group):
                 continue
+            op = "=" if operand.overwrite else "+="
+            if op == "+=" and all(node.op == "negative" for node in group):
+                # A flux and its opposite then share one transpose.
+                op, group = "-=", [node.args[0] for node in group]
             names = self._compute(group, "V")
-            if operand.index != DIRECT:
-                names = [f"(V)((V_mask){name} & live)" for name in names]
             if operand.blocked:
                 target = f"*(block{k} *)(a{k} + {start * block_rows()})"
                 say(f"{target} {op} __builtin_convertvector({names[0]}, block{k});")
@@ -202,6 +244,7 @@ class _Emitter:
             else:
                 start = f"a{k} + " + ("l" if operand.blocked else f"{row} * {operand.width}")
             say(f"{C_TYPES[operand.size]} *p{k} = {start};")
+        self.lines += self._prefetch_blocks(1, "first + l") + self._prefetch_batches()
         self.names = {
             node: f"(D_mask){{0}} + ((V_mask *)shared)[{n}][l]"
             if node.op in CONDITIONS

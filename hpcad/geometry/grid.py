@@ -10,6 +10,9 @@ from hpcad.loops import Field, Map, Set, constant
 from hpcad.mesh.domain import Domain
 from hpcad.mesh.partition import cell_edges
 
+_RUN = 8
+"""More than the edges that start at a typical node."""
+
 
 @dataclass(frozen=True)
 class Cells:
@@ -41,7 +44,7 @@ class Grid:
         self.domain, self.comm, self.dimension = domain, domain.comm, domain.dimension
         self.nodes = Set.distributed("the nodes", domain.halo)
         cut = domain.edges[:, 1] >= domain.owned
-        self.edge_nodes = np.concatenate([domain.edges[~cut], domain.edges[cut]])
+        self.edge_nodes = np.concatenate([_interleaved(domain.edges[part]) for part in (~cut, cut)])
         self.edges = self._overlapping("the edges", self.edge_nodes, interior=int((~cut).sum()))
         self.start, self.end = self._maps(self.edges, self.nodes, self.edge_nodes)
         self.cells = tuple(self._cells(*block) for block in domain.part.cells.items())
@@ -89,3 +92,10 @@ class Grid:
         faces = tuple(self._cells(*block) for block in self.domain.part.markers[name].items())
         corners = tuple(self._maps(f.set, items, np.searchsorted(nodes, f.nodes)) for f in faces)
         return Marker(items, Map(items, self.nodes, nodes), faces, corners)
+
+
+def _interleaved(edges: Indices) -> Indices:
+    """Sorted edges, dealt out so that one addition to a node need not wait for the one before."""
+    squares = np.arange(-(-len(edges) // _RUN**2) * _RUN**2).reshape(-1, _RUN, _RUN)
+    order = squares.transpose(0, 2, 1).ravel()
+    return edges[order[order < len(edges)]]

@@ -11,7 +11,6 @@ typedef REAL Column VECTOR(REAL, PADDED);
 #define BLOCK (B * B)
 #define FOR(k) _Pragma("GCC unroll 8") for (int k = 0; k < B; k++)
 #define AHEAD (1024 / sizeof(REAL)) /* how far ahead of a stream of blocks to prefetch */
-#define FETCH(p) for (int b = 0; b < BLOCK * sizeof(REAL); b += 64) __builtin_prefetch((char *)(p) + b)
 #define ARGUMENTS long n, const int *order, const long *lower_starts, const int *lower, \
     const long *upper_starts, const int *upper, const REAL *L, const REAL *D, const REAL *U, \
     Batch *x, Batch *values
@@ -51,7 +50,7 @@ long solve(ARGUMENTS) {
     for (long row = 0; row < n; row++) {
         clear(sum);
         for (long e = lower_starts[row]; e < lower_starts[row + 1]; e++) {
-            FETCH(L + e * BLOCK + AHEAD);
+            FETCH(L + e * BLOCK + AHEAD, BLOCK * sizeof(REAL));
             add_product(sum, L + e * BLOCK, x + (long)lower[e] * B);
         }
         finish(rest, sum);
@@ -63,7 +62,7 @@ long solve(ARGUMENTS) {
     for (long row = n - 1; row >= 0; row--) {
         clear(sum);
         for (long e = upper_starts[row + 1] - 1; e >= upper_starts[row]; e--) {
-            FETCH(U + e * BLOCK - AHEAD);
+            FETCH(U + e * BLOCK - AHEAD, BLOCK * sizeof(REAL));
             add_product(sum, U + e * BLOCK, x + (long)upper[e] * B);
         }
         finish(rest, sum);
@@ -80,7 +79,7 @@ long solve_transposed(ARGUMENTS) {
     for (long row = 0; row < n; row++) {
         FOR(r) known[r] = x[row * B + r];
         for (long e = upper_starts[row]; e < upper_starts[row + 1]; e++) {
-            FETCH(U + e * BLOCK + AHEAD);
+            FETCH(U + e * BLOCK + AHEAD, BLOCK * sizeof(REAL));
             subtract_transposed(x + (long)upper[e] * B, U + e * BLOCK, known);
         }
     }
@@ -89,7 +88,7 @@ long solve_transposed(ARGUMENTS) {
         subtract_transposed(known, D + row * BLOCK, x + row * B);
         FOR(r) values[(long)order[row] * B + r] = known[r] = -known[r];
         for (long e = lower_starts[row + 1] - 1; e >= lower_starts[row]; e--) {
-            FETCH(L + e * BLOCK - AHEAD);
+            FETCH(L + e * BLOCK - AHEAD, BLOCK * sizeof(REAL));
             subtract_transposed(x + (long)lower[e] * B, L + e * BLOCK, known);
         }
     }
