@@ -8,9 +8,9 @@ import numpy as np
 import hpcad
 from benchmarks.measuring import pin_to_one_core, reference_case, seconds, table
 from hpcad.ad import compiler, simd
+from hpcad.arrays import aligned_zeros
 from hpcad.derivatives.sweeps import like
 from hpcad.loops import Program, adjoint, tangent
-from hpcad.loops.schedule import aligned_zeros
 from hpcad.solvers.jacobian import Blocks
 from hpcad.solvers.schwarz import Schwarz
 

@@ -27,6 +27,7 @@ class Execution:
             )
             for step in schedule.steps
         ]
+        self._clears = [[(address[f], arrays[f].nbytes) for f in s.clears] for s in schedule.steps]
         self._in_flight: dict[Field, Callable[[], None]] = {}
 
     def run(self, stale: Collection[Field] = ()) -> None:
@@ -35,10 +36,11 @@ class Execution:
         for field in stale:
             if field.set.halo and not field.set.replicated:
                 self._fill_ghosts(field)
-        for step, pointers in zip(self.schedule.steps, self._pointers, strict=True):
+        steps = zip(self.schedule.steps, self._pointers, self._clears, strict=True)
+        for step, pointers, clears in steps:
             assert step.function is not None
-            for field in step.clears:
-                self.arrays[field].fill(0)
+            for start, length in clears:
+                ctypes.memset(start, 0, length)
             items, done = step.loop.set, 0
             if in_flight and (awaited := [f for f in step.ghosts_read if f in in_flight]):
                 if items.interior >= _OVERLAP_FROM:

@@ -5,11 +5,9 @@ from collections import Counter
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
 from hpcad.ad import compiler, graph
 from hpcad.ad.emit import DIRECT, UNIFORM, Operand, block_rows, emit_loop
-from hpcad.arrays import Array
+from hpcad.arrays import Array, aligned_zeros
 from hpcad.loops.fields import Field, Loop, Term, loops_behind, used_slots
 from hpcad.loops.sets import Map
 from hpcad.parallel.collective import shared_errors
@@ -120,11 +118,3 @@ class Schedule:
             completes,
             [term for _, term in writes],
         )
-
-
-def aligned_zeros(shape: tuple[int, ...], size: int) -> Array:
-    """Zeros of `size` bytes each that start on a cache line, so no vector straddles two."""
-    count = int(np.prod(shape))
-    storage = np.zeros(count + 64 // size, f"f{size}")
-    start = -storage.ctypes.data % 64 // size
-    return storage[start : start + count].reshape(shape)

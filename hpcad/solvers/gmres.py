@@ -6,8 +6,7 @@ from functools import cache
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from hpcad.arrays import Array
-from hpcad.loops.schedule import aligned_zeros
+from hpcad.arrays import Array, aligned_zeros
 from hpcad.loops.sets import Set, scalars
 from hpcad.parallel.collective import Comm, total
 from hpcad.solvers.native import Library

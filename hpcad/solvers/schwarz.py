@@ -4,8 +4,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from hpcad.arrays import Array
-from hpcad.loops.schedule import aligned_zeros
+from hpcad.arrays import Array, aligned_zeros
 from hpcad.parallel.halo import Halo
 from hpcad.solvers.native import Library
 from hpcad.solvers.sparsity import Sparsity
