@@ -15,10 +15,10 @@ export VENV ROUTE PYTHON JOBS
 python := "$(VENV)/bin/python"
 mpirun := $(python) scripts/mpirun.py
 
-# $(call pytest,MARKERS,SECONDS): one process, then tests/mpi on each number of ranks within a time
-# limit. Status 5 means that nothing there has those markers.
+# $(call pytest,MARKERS,SECONDS): a process for each core, then tests/mpi on each number of ranks
+# within a time limit. Status 5 means that nothing there has those markers.
 define pytest
-$(python) -m pytest -m "$(1)" --ignore tests/mpi
+$(python) -m pytest -m "$(1)" --ignore tests/mpi -n logical --maxprocesses 4 --dist loadfile
 for ranks in $(TEST_RANKS); do \
     echo "tests/mpi on $$ranks ranks"; \
     $(mpirun) -n $$ranks --timeout $(2) -- -m pytest -q -m "$(1)" --with-mpi \

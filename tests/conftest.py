@@ -19,6 +19,8 @@ TEST_SECONDS = 600  # a hang, not a measure of speed
 
 launch.limit_threads()
 launch.skip_network_probes()
+if "PYTEST_XDIST_WORKER" in os.environ:  # the other workers have the cores that ranks would spin on
+    os.environ.update(spawn.YIELD_WHEN_IDLE)
 os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(ROOT), os.getenv("PYTHONPATH")]))
 settings.register_profile(
     "seeded",

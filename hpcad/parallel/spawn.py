@@ -26,6 +26,8 @@ _RANK_VARIABLES = (
     "PMI_",
     "PMIX_",
 )
+YIELD_WHEN_IDLE = {"OMPI_MCA_mpi_yield_when_idle": "1", "MPIR_CVAR_ENABLE_HEAVY_YIELD": "1"}
+"""For ranks that share cores, which would otherwise spin out each time slice."""
 _PRINT_VENDOR = (
     "import mpi4py; mpi4py.rc.initialize = False; from mpi4py import MPI; print(MPI.get_vendor())"
 )
@@ -77,8 +79,7 @@ def launch_environment(ranks: int, extra: Mapping[str, str] | None = None) -> di
     wanted["OMPI_MCA_hwloc_base_binding_policy"] = "none"
     wanted["PRTE_MCA_hwloc_default_binding_policy"] = "none"
     if ranks > len(usable_cores()):
-        wanted["OMPI_MCA_mpi_yield_when_idle"] = "1"
-        wanted["MPIR_CVAR_ENABLE_HEAVY_YIELD"] = "1"  # or MPICH spins out each time slice
+        wanted |= YIELD_WHEN_IDLE
     inherited = {k: v for k, v in os.environ.items() if not k.startswith(_RANK_VARIABLES)}
     return {**wanted, **inherited, **(extra or {})}
 
