@@ -6,7 +6,6 @@ from collections.abc import Callable
 from typing import Any
 
 import hpcad
-from hpcad.io.unsteady_case import unsteady_problem
 from hpcad.parallel import launch, spawn
 
 MIB = 2**20
@@ -22,7 +21,7 @@ def explicit(steps: int, resolution: float, **memory: Any) -> Any:
     """The built-in aerofoil, started impulsively."""
     stepping = {"scheme": "rk3", "steps": steps, "dt": 1e-4 / resolution, "start": "free_stream"}
     settings = {"mesh.resolution": resolution, "time": stepping, "memory": memory}
-    return unsteady_problem(hpcad.load(None, settings))
+    return hpcad.load(None, settings).unsteady()
 
 
 def gradient_cost() -> None:
@@ -56,7 +55,7 @@ def pseudo_time() -> None:
     model = hpcad.load(None, settings)
     exact = model.solve().gradient("drag")  # compiles the kernels
     adjoint = seconds(lambda: model.solve().gradient("drag"))
-    problem, runs = unsteady_problem(model), []
+    problem, runs = model.unsteady(), []
     reverse = seconds(lambda: runs.append(problem.solve(record=True)) or runs[0].gradient("drag"))
     error = abs(runs[0].gradient("drag") / exact - 1).max()
     print(f"Steady flow and gradient: pseudo-time / adjoint  {reverse / adjoint:.0f}")

@@ -154,7 +154,7 @@ class Model:
         """
         from hpcad.io.unsteady_case import unsteady_problem
 
-        return unsteady_problem(self, initial)
+        return unsteady_problem(self.case, self.problem, self.identity()["mesh"], initial)
 
     def identity(self, controls: Array | None = None) -> dict[str, Any]:
         """All that the steady flow depends on, for a stored file to be compared against."""

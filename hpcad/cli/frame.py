@@ -81,11 +81,11 @@ def _run(name: str, words: Sequence[str], world: Comm, console: Console) -> None
 
 
 def _dispatch(command: ModuleType, job: Job) -> None:
+    if job.case.time is not None and job.command in ("gradient", "hessian", "check"):
+        command = import_module("hpcad.cli.unsteady")
     if not job.arguments.dry_run:
         command.run(job)
         return
-    if job.case.time is not None and job.command in ("gradient", "hessian", "check"):
-        command = import_module("hpcad.cli.unsteady")
     getattr(command, "plan", Job.load)(job)
     job.console.say(f"Dry run: nothing was solved. Results would go to {job.folder}")
 

@@ -1,7 +1,5 @@
 """Solve the flow of a case, and report its outputs with their exact gradients."""
 
-from importlib import import_module
-
 from hpcad.cli import correction, files, report
 from hpcad.cli.job import Job
 from hpcad.cli.steady import solve_flow, stop_if_asked
@@ -14,9 +12,6 @@ def plan(job: Job) -> Model:
 
 
 def run(job: Job) -> None:
-    if job.case.time is not None:
-        import_module("hpcad.cli.unsteady").run(job)
-        return
     point = solve_gradients(job, plan(job))
     job.write_result()
     report.show(job)

@@ -2,7 +2,6 @@
 
 import argparse
 from contextlib import suppress
-from importlib import import_module
 
 from hpcad.cli import correction, files, hessian_files, report
 from hpcad.cli.hessian_plan import describe, show_dry_run
@@ -37,9 +36,6 @@ def plan(job: Job) -> None:
 
 
 def run(job: Job) -> None:
-    if job.case.time is not None:
-        import_module("hpcad.cli.unsteady").run(job)
-        return
     model, request = _load(job)
     if model.problem.planner.limit is not None:  # so that it is refused before the flow is solved
         model.problem.planner.plan(request.task, model.groups)

@@ -1,6 +1,6 @@
 """Step the flow of a case through time, and report its outputs with their histories.
 
-The gradient, Hessian and check commands hand a case with a [time] table over to `run` as well.
+`run` also stands in for the gradient, Hessian and check commands on a case with a [time] table.
 """
 
 import dataclasses
@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from hpcad.cli import hessian_files, report
-from hpcad.cli.check import check_point
+from hpcad.cli.check_report import check_point
 from hpcad.cli.hessian_request import Request, read_request
 from hpcad.cli.job import Job
 from hpcad.cli.steady import solve_flow, stop_if_asked
@@ -22,7 +22,6 @@ from hpcad.euler.motion import CONTROLS as MOTION_CONTROLS
 from hpcad.euler.unsteady import UnsteadyEuler
 from hpcad.io.spelling import advice
 from hpcad.io.tables import plain
-from hpcad.io.unsteady_case import unsteady_problem
 from hpcad.io.unsteady_restart import Restarts
 from hpcad.model import Model
 
@@ -32,7 +31,7 @@ def plan(job: Job) -> UnsteadyEuler:
     if job.command == "hessian":
         check_method(job.case.derivatives.method)
     model = job.load(columns=None if job.command == "hessian" else 0)
-    problem = unsteady_problem(model)
+    problem = model.unsteady()
     if problem.memory.directory is None:
         problem.memory = dataclasses.replace(problem.memory, directory=job.folder)
     wanted = job.case.derivatives

@@ -2,43 +2,45 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hpcad.arrays import Array
 from hpcad.errors import InputError
+from hpcad.euler.problem import EulerProblem
 from hpcad.euler.unsteady import INITIAL_STATE, UnsteadyEuler
+from hpcad.io.case import Case
 from hpcad.io.restart import read_restart
+from hpcad.mesh.domain import Domain
 from hpcad.parallel.collective import on_root, shared_errors
-
-if TYPE_CHECKING:
-    from hpcad.model import Model
 
 InitialState = ArrayLike | Callable[[Array], ArrayLike] | None
 
 
-def unsteady_problem(model: "Model", initial: InitialState = None) -> UnsteadyEuler:
-    """Collective. `initial` is (ρ, ρv, ρE) on the whole mesh, or a function of the coordinates."""
-    case, domain = model.case, model.domain
+def unsteady_problem(
+    case: Case, steady: EulerProblem, mesh: dict[str, Any], initial: InitialState
+) -> UnsteadyEuler:
+    """Collective. `mesh` is the identity that a restart to begin from must have."""
+    domain = steady.domain
     if case.time is None:
         raise InputError(
             "The case has no [time] table. Add one, or try --set time.steps=72 time.dt=0.5."
         )
     rows = None
-    with shared_errors(model.groups.across):
+    with shared_errors(steady.groups.across):
         if callable(initial):
-            rows = initial(model.shape.coordinates() if model.shape else domain.coordinates)
+            rows = initial(steady.shape.coordinates() if steady.shape else domain.coordinates)
         elif initial is not None:
-            rows = _own_rows(model, lambda: np.asarray(initial), "The initial state")
+            rows = _own_rows(domain, lambda: np.asarray(initial), "The initial state")
         elif (path := case.time.initial) is not None and path.suffix.lower() == ".npy":
-            rows = _own_rows(model, lambda: _read_array(path), str(path))
+            rows = _own_rows(domain, lambda: _read_array(path), str(path))
         elif path is not None:
-            rows = read_restart(path, domain, {"mesh": model.identity()["mesh"]}).iterate.state
+            rows = read_restart(path, domain, {"mesh": mesh}).iterate.state
     named = any(name.startswith(INITIAL_STATE) for name in case.derivatives.controls or ())
     return UnsteadyEuler(
-        model.problem,
+        steady,
         case.time,
         case.motion,
         initial=rows,
@@ -47,8 +49,7 @@ def unsteady_problem(model: "Model", initial: InitialState = None) -> UnsteadyEu
     )
 
 
-def _own_rows(model: "Model", read: Callable[[], Array], name: str) -> Array:
-    domain = model.domain
+def _own_rows(domain: Domain, read: Callable[[], Array], name: str) -> Array:
     shape = (domain.total_nodes, domain.dimension + 2)
 
     def checked() -> Array:

@@ -2,8 +2,6 @@
 
 import copy
 import math
-import resource
-from contextlib import contextmanager
 
 import numpy as np
 import pytest
@@ -117,17 +115,7 @@ def test_a_limit_that_cannot_be_met_says_what_can():
         diffusion(SELF, "rk3", memory=Memory(limit="1 MiB")).solve().gradient("mean")
 
 
-@contextmanager
-def disk_that_holds(size):
-    before = resource.getrlimit(resource.RLIMIT_FSIZE)
-    resource.setrlimit(resource.RLIMIT_FSIZE, (size, before[1]))
-    try:
-        yield
-    finally:
-        resource.setrlimit(resource.RLIMIT_FSIZE, before)
-
-
-def test_a_full_disk_is_an_error_that_loses_nothing(tmp_path):
+def test_a_full_disk_is_an_error_that_loses_nothing(tmp_path, disk_that_holds):
     problem = diffusion(
         SELF, "rk3", memory=Memory(snapshots=1, disk_snapshots=4, directory=tmp_path)
     )

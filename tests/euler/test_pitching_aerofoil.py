@@ -5,7 +5,6 @@ import pytest
 
 import hpcad
 from hpcad.cli.frame import run_command
-from hpcad.io.unsteady_case import unsteady_problem
 
 CASE = """\
 mesh.file = "{mesh}"
@@ -28,7 +27,7 @@ def test_lift_loop_and_taylor_rates_of_mean_drag(shared, tmp_path):
     result = hpcad.read_result(tmp_path)
     drag, names = result["outputs"]["drag"], result["controls"]
 
-    problem = unsteady_problem(hpcad.load(case))
+    problem = hpcad.load(case).unsteady()
     direction, remainders, run = np.array([0.4, 0.5, 1.0, -0.2]), [], None
     for h in (2e-3, 1e-3, 5e-4):
         move = h * direction

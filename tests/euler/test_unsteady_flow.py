@@ -13,7 +13,6 @@ from hpcad.errors import ConvergenceError, InputError
 from hpcad.euler.problem import EulerProblem
 from hpcad.euler.unsteady import UnsteadyEuler
 from hpcad.euler.unsteady_settings import Motion, Time
-from hpcad.io.unsteady_case import unsteady_problem
 from hpcad.mesh import generate
 from hpcad.mesh.domain import Domain
 
@@ -114,7 +113,7 @@ def test_taylor_rates_by_every_control_through_the_steady_start(settings, tmp_pa
         "motion": {"reduced_frequency": 0.5, "pitch_amplitude": 1.0, "plunge_amplitude": 0.02},
     }
     changes = {"time.steps": 4, "derivatives.controls": ["initial_state"], **settings}
-    run = unsteady_problem(hpcad.load(tables, changes, mesh=mesh, comm=MPI.COMM_SELF)).solve()
+    run = hpcad.load(tables, changes, mesh=mesh, comm=MPI.COMM_SELF).unsteady().solve()
     rates = taylor_rates(run, ["drag", "final_lift"], random_direction(run), step=0.02)
     np.testing.assert_allclose(rates, [[1, 2, 3]] * 2, atol=0.15)
     by_start = run.gradient("drag", "initial_state").reshape(-1, 4)
@@ -125,7 +124,7 @@ def test_taylor_rates_by_every_control_through_the_steady_start(settings, tmp_pa
 def test_reversed_pseudo_time_gives_the_adjoint_s_gradient():
     settings = {"time": {"scheme": "pseudo", "steps": 1500}, "memory.snapshots": 30}
     model = hpcad.load(BUMP, settings, mesh=generate.bump_channel((12, 4)), comm=MPI.COMM_SELF)
-    point, run = model.solve(), unsteady_problem(model).solve(record=True)
+    point, run = model.solve(), model.unsteady().solve(record=True)
     assert run.value("drag") == pytest.approx(point.value("drag"), rel=1e-6)
     np.testing.assert_allclose(run.gradient("lift"), point.gradient("lift"), rtol=1e-5)
     with pytest.raises(ConvergenceError, match="Raise time.steps"):

@@ -1,8 +1,6 @@
 import os
-import resource
 import subprocess
 import sys
-from contextlib import contextmanager
 
 import numpy as np
 import pytest
@@ -11,17 +9,6 @@ from hpcad.errors import InputError
 from hpcad.storage import atomic
 from hpcad.storage.fields import write_fields
 from hpcad.storage.formats import Format
-
-
-@contextmanager
-def room_for(size):
-    """Fail writes beyond `size` bytes, as a full disk does."""
-    before = resource.getrlimit(resource.RLIMIT_FSIZE)
-    resource.setrlimit(resource.RLIMIT_FSIZE, (size, before[1]))
-    try:
-        yield
-    finally:
-        resource.setrlimit(resource.RLIMIT_FSIZE, before)
 
 
 def test_replaces_through_links_and_keeps_permissions(tmp_path):
@@ -44,21 +31,21 @@ def test_a_failed_block_leaves_the_old_file_and_nothing_else(tmp_path):
 
 
 @pytest.mark.parametrize("room", [0, 100, 3000, 100_000, 2_000_000, 4_000_000])
-def test_a_full_disk_spares_the_earlier_file(tmp_path, comm, room):
+def test_a_full_disk_spares_the_earlier_file(tmp_path, comm, room, disk_that_holds):
     path, ids = tmp_path / "restart.h5", np.arange(100_000)
     path.write_text("earlier")
     with (
         pytest.raises(InputError, match="Cannot write .*restart.h5: File too large"),
-        room_for(room),
+        disk_that_holds(room),
     ):
         write_fields(path, Format("restart", 1), comm, ids, {"state": np.ones((len(ids), 5))})
     assert {p.name: p.read_text() for p in tmp_path.iterdir()} == {"restart.h5": "earlier"}
 
 
-def test_a_folder_is_tried_before_use(tmp_path):
+def test_a_folder_is_tried_before_use(tmp_path, disk_that_holds):
     atomic.ensure_writable(tmp_path / "a" / "b")
     assert not list((tmp_path / "a" / "b").iterdir())
-    with pytest.raises(InputError, match="Cannot write in the folder"), room_for(0):
+    with pytest.raises(InputError, match="Cannot write in the folder"), disk_that_holds(0):
         atomic.ensure_writable(tmp_path)
     (tmp_path / "file").touch()
     with pytest.raises(InputError, match="A file stands where a folder is needed"):

@@ -1,0 +1,26 @@
+"""Run the derivative checks at a steady point or on an unsteady run, and report them."""
+
+from typing import Any
+
+from hpcad.cli import report
+from hpcad.cli.job import Job
+from hpcad.derivatives.checks import run_checks
+from hpcad.errors import HpcadError
+
+
+def check_point(job: Job, point: Any) -> None:
+    """Run the checks, show them and write the result. Any failure ends with exit status 1."""
+    checks = run_checks(point, report.outputs(job), job.case.derivatives.controls)
+    failed = [check.name for check in checks if not check.passed]
+    job.result |= {"passed": not failed, "checks": checks}
+    job.write_result()
+    rows = [
+        [c.name, f"{c.measured:#.3g}", c.expected, "pass" if c.passed else "FAIL"] for c in checks
+    ]
+    job.console.table("Checks", ["", "measured", "expected", "result"], rows)
+    job.finish()
+    if failed:
+        raise HpcadError(
+            f"{len(failed)} of {len(checks)} checks failed: {'; '.join(failed)}. Tighten "
+            "derivatives.rtol, and look for a kink such as a far field that lies along the stream."
+        )
