@@ -167,6 +167,7 @@ ON_NUMBERS: dict[str, Rule] = {
 
 ON_NUMBERS.update(
     conjugate=ON_NUMBERS["positive"],
+    real=ON_NUMBERS["positive"],  # a ufunc on object arrays, from NumPy 2.5
     deg2rad=ON_NUMBERS["radians"],
     rad2deg=ON_NUMBERS["degrees"],
     fabs=_absolute,

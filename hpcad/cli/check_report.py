@@ -21,6 +21,7 @@ def check_point(job: Job, point: Any) -> None:
     job.finish()
     if failed:
         raise HpcadError(
-            f"{len(failed)} of {len(checks)} checks failed: {'; '.join(failed)}. Tighten "
-            "derivatives.rtol, and look for a kink such as a far field that lies along the stream."
+            f"{len(failed)} of {len(checks)} checks failed: {'; '.join(failed)}. Look for a "
+            "kink at this point, such as a far field with a node that lies exactly along the "
+            "stream: a slightly different flow.alpha then passes."
         )

@@ -1,6 +1,7 @@
 """Tests of a problem's derivatives at one point. They leave the point as it was."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +12,10 @@ from hpcad.arrays import Array
 from hpcad.derivatives.controls import Selection
 from hpcad.errors import ConvergenceError, InputError
 
-_EPSILON = float(np.finfo(float).eps)
+_ROUND_OFF = 2000 * float(np.finfo(float).eps)
+"""A remainder below this share of its terms is too noisy to give a rate."""
+_TIGHTEST = 1e-12
+"""About the smallest relative residual that a linear solve can be relied on to reach."""
 
 
 @dataclass(frozen=True)
@@ -32,12 +36,32 @@ def run_checks(
     `point` is a steady `Point`, or anything with its value, gradient and Hessian methods, which
     then gets the tests that need no residual.
     """
-    outputs = list(outputs or point.outputs)
+    outputs, rtol = list(outputs or point.outputs), getattr(point.problem, "rtol", _TIGHTEST)
+    tolerance = max(1e4 * rtol, 1e-6)
+    checks = _checks(point, outputs, controls, seed, tolerance)
+    if all(c.passed for c in checks) or rtol <= _TIGHTEST or not hasattr(point, "linearization"):
+        return checks
+    # Where a derivative nearly vanishes, as by symmetry, the solves' error is large beside it.
+    # That error falls with their tolerance, and a wrong derivative's does not.
+    again = point.problem.at(point.controls, point.state, alone=point.groups.count == 1)
+    again.linearization.rtol = tighter = max(rtol / 1000, _TIGHTEST)
+    progress.report(
+        progress.Note(f"Checking again, with the linear solves taken to {tighter:.0e}.")
+    )
+    with suppress(ConvergenceError):
+        checks = _checks(again, outputs, controls, seed, tolerance)
+    point.problem.solver.relax()
+    return checks
+
+
+def _checks(
+    point: Any, outputs: Sequence[str], controls: Selection, seed: int, tolerance: float
+) -> list[Check]:
     direction = random_direction(point, controls, seed)
     checks = []
     if hasattr(point, "linearization"):
         checks += _residual_checks(point, direction, seed)
-        checks += _solve_checks(point, outputs, controls, seed)
+        checks += _solve_checks(point, outputs, controls, seed, tolerance)
     elif hasattr(point, "sweep_checks"):
         checks += point.sweep_checks(outputs, controls, seed)
     rates = taylor_rates(point, outputs, direction)
@@ -52,13 +76,14 @@ def run_checks(
 def random_direction(point: Any, controls: Selection = None, seed: int = 0) -> Array:
     """A seeded direction over all controls, zero on those not selected.
 
-    Each control's share is about its own size, and a hundredth where it has none.
+    Each control's share is about its own size, or its typical `scale` where that is more.
     """
     chosen = point.problem.controls.indices(controls)
     random = np.random.default_rng(seed)
     draws = random.uniform(0.5, 1, len(chosen)) * random.choice([-1, 1], len(chosen))
     direction = np.zeros(len(point.controls))
-    direction[chosen] = draws * np.maximum(np.abs(point.controls[chosen]), 0.01)
+    scales = np.array([block.scale for block in point.problem.controls.blocks for _ in block.names])
+    direction[chosen] = draws * np.maximum(np.abs(point.controls), scales)[chosen]
     return direction
 
 
@@ -79,10 +104,23 @@ def taylor_rates(
             other = point.problem.solve(point.controls + h * direction, **start)
         return np.array([other.value(name) for name in outputs])
 
-    rtol = getattr(point.problem, "rtol", 1e-12)
+    rtol = point.linearization.rtol if steady else getattr(point.problem, "rtol", _TIGHTEST)
     # The point itself is polished too, or its own error would hide the smallest remainders.
     values = moved(0.0) if steady else np.array([point.value(name) for name in outputs])
-    return remainder_rates(moved, values, slopes, curvatures, step, halvings, rtol)
+    floor = _round_off(point, outputs) if steady else 0.0
+    rates = remainder_rates(moved, values, slopes, curvatures, step, halvings, rtol, floor)
+    if (lost := np.isinf(rates)).any():  # so smooth an output needs longer steps to show its rate
+        with suppress(InputError, ConvergenceError):
+            longer = remainder_rates(moved, values, slopes, curvatures, 16 * step, 4, rtol, floor)
+            rates[lost] = longer[lost]
+    return rates
+
+
+def _round_off(point: Any, outputs: Sequence[str]) -> Array:
+    """Of each output. One whose terms cancel, as lift does by symmetry, keeps their round-off."""
+    at = point.linearization
+    by_state = np.abs(at.outputs_by_state(point.weights(outputs)))
+    return _ROUND_OFF * at.inner(by_state, np.abs(point.state)[..., None])[:, 0]
 
 
 def remainder_rates(
@@ -93,11 +131,12 @@ def remainder_rates(
     step: float,
     halvings: int = 9,
     rtol: float = 1e-12,
+    floor: Array | float = 0.0,
 ) -> Array:
     """The rates for `function(h)`, from steps that halve until the rates settle.
 
     Each rate is that of the smallest steps whose remainders stand clear of the noise: round-off,
-    and `rtol` times the slope. It is infinite if none do, for then the model is exact.
+    `floor`, and `rtol` times the slope. It is infinite if none do, for then the model is exact.
     """
     rates, settled = np.full((len(values), 3), np.inf), np.zeros((len(values), 3), bool)
     previous, taken, refused = None, 0, 0
@@ -113,7 +152,7 @@ def remainder_rates(
         linear = changes - np.outer([step, -step], slopes)
         models = [changes, linear, linear - step**2 / 2 * curvatures]
         remainders = np.abs(np.stack(models, axis=-1)).max(axis=0)
-        noise = 2000 * _EPSILON * np.abs(values) + rtol * step * np.abs(slopes)
+        noise = floor + _ROUND_OFF * np.abs(values) + rtol * step * np.abs(slopes)
         clear = remainders > noise[:, None]
         if previous is not None:
             usable = clear & ~settled & (previous > 0)
@@ -185,10 +224,10 @@ def _residual_checks(point: Any, direction: Array, seed: int) -> list[Check]:
 
 
 def _solve_checks(
-    point: Any, outputs: Sequence[str], controls: Selection, seed: int
+    point: Any, outputs: Sequence[str], controls: Selection, seed: int, tolerance: float
 ) -> list[Check]:
     """Along two random directions, so that the cost does not grow with the controls."""
-    at, tolerance = point.linearization, max(1e4 * point.linearization.rtol, 1e-10)
+    at = point.linearization
     pair = np.stack([random_direction(point, controls, seed + k) for k in (1, 2)], axis=1)
     by_tangents = point.weights(outputs).T @ at.first_order(pair, at.tangents(pair))[0]
     reverse, forward = (

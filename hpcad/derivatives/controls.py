@@ -16,6 +16,7 @@ class LinearControl:
 
     `apply` takes (count, k) to this rank's (rows, *shape, k). `apply_transpose` goes back, summed
     over the ranks. `check` may refuse values with an InputError. All three are collective.
+    `scale` is a typical size, for the checks to step by where a value is zero.
     """
 
     def __init__(
@@ -28,9 +29,10 @@ class LinearControl:
         apply_transpose: Callable[[Array], Array],
         origin: ArrayLike = 0.0,
         check: Callable[[Array], None] | None = None,
+        scale: float = 0.01,
     ) -> None:
         self.name, self.field, self.origin, self.check = name, field, origin, check
-        self.apply, self.apply_transpose = apply, apply_transpose
+        self.apply, self.apply_transpose, self.scale = apply, apply_transpose, scale
         self.values = np.array(values, float).ravel()
         self.names = (
             [f"{name}[{k}]" for k in range(self.values.size)] if np.ndim(values) else [name]
@@ -45,7 +47,7 @@ class LinearControl:
 class Parameters(LinearControl):
     """Controls that are themselves the values of a variable that every rank has in full."""
 
-    def __init__(self, name: str, field: Field, values: ArrayLike) -> None:
+    def __init__(self, name: str, field: Field, values: ArrayLike, *, scale: float = 0.01) -> None:
         shape = (field.set.rows, *field.shape)
         if not field.set.replicated or np.size(values) != np.prod(shape):
             raise InputError(
@@ -58,6 +60,7 @@ class Parameters(LinearControl):
             values,
             apply=lambda v: v.reshape(*shape, v.shape[-1]),
             apply_transpose=lambda v: v.reshape(np.size(values), v.shape[-1]),
+            scale=scale,
         )
 
 

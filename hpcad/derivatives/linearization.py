@@ -61,13 +61,16 @@ class Linearization:
         """How the solution moves as the controls do."""
         return self.solve(-self.residual_by_controls(directions))
 
-    def adjoints(self, weights: Array) -> Array:
-        """The adjoint of each weighted sum of outputs; `weights` is (outputs, k)."""
+    def outputs_by_state(self, weights: Array) -> Array:
+        """(∂J/∂W)ᵀ for each weighted sum of outputs; `weights` is (outputs, k)."""
         sweeps = self.sweeps
-        (right,) = self._run(
-            [sweeps.weights], sweeps.outputs_gradient[-1:], [weights[None]], widest=1
-        )
-        return self.solve(right, transposed=True)
+        return self._run([sweeps.weights], sweeps.outputs_gradient[-1:], [weights[None]], widest=1)[
+            0
+        ]
+
+    def adjoints(self, weights: Array) -> Array:
+        """The adjoint of each weighted sum of outputs."""
+        return self.solve(self.outputs_by_state(weights), transposed=True)
 
     def sensitivities(self, weights: Array, adjoints: Array) -> list[Array]:
         """The total derivative of each weighted sum by each variable that controls move."""

@@ -70,7 +70,7 @@ class EulerProblem(Problem):
         )
         controls: list[Control] = [
             Parameters("mach", self.mach, mach),
-            Parameters("alpha", self.alpha, alpha),
+            Parameters("alpha", self.alpha, alpha, scale=1.0),
         ]
         if shape is not None:
             controls.append(

@@ -23,6 +23,13 @@ def test_a_transonic_aerofoil_has_taylor_rates_1_2_and_3():
     np.testing.assert_allclose(point.hessian("drag"), hessian, rtol=1e-7)
 
 
+@pytest.mark.parametrize("mach", [0.2, 0.5, 0.8])
+def test_derivatives_that_vanish_by_symmetry_pass(mach):
+    point = hpcad.load(None, {"mesh.resolution": 0.5}).solve(mach=mach, alpha=0)
+    assert abs(point.gradient("lift")[0]) < 1e-6
+    assert [check for check in run_checks(point) if not check.passed] == []
+
+
 @pytest.mark.parametrize(
     ("term", "failures"),
     [

@@ -48,6 +48,10 @@ def test_the_transonic_aerofoil_converges(shared):
 def test_a_wing_converges(shared):
     case = shared / "cases" / "wing_6k.toml"
     point = hpcad.load(case, {"scheme.limiter": "van_albada"}).solve()
-    default = json.loads(case.with_suffix(".json").read_text())["outputs"]["lift"]["value"]
+    first, unlimited = (
+        json.loads(case.with_name(name).read_text())["outputs"]["lift"]["value"]
+        for name in ("wing_6k_order1.json", "wing_6k.json")
+    )
     assert point.residual_norm <= 1e-12
-    assert point.value("lift") == pytest.approx(default, rel=0.05)
+    # On this coarse mesh a limiter costs some of what the second order gains, but under half.
+    assert (first + unlimited) / 2 < point.value("lift") < unlimited

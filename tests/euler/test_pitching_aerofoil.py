@@ -28,7 +28,8 @@ def test_lift_loop_and_taylor_rates_of_mean_drag(shared, tmp_path):
     drag, names = result["outputs"]["drag"], result["controls"]
 
     problem = hpcad.load(case).unsteady()
-    direction, remainders, run = np.array([0.4, 0.5, 1.0, -0.2]), [], None
+    # Not along alpha: at zero, this mesh's top and bottom nodes are on the far-field flux's kink.
+    direction, remainders, run = np.array([0.4, 0.0, 1.0, -0.2]), [], None
     for h in (2e-3, 1e-3, 5e-4):
         move = h * direction
         moved = dict(zip(names, result["control_values"] + move, strict=True))

@@ -103,5 +103,6 @@ def _coarse_levels(basis: str, sizes: list[int], spanwise: Bernstein) -> list[sp
             Bernstein(size, _BOTH_ENDS).elevation(few) if basis == "bezier" else np.eye(size, few)
             for size, few in zip(sizes, coarse, strict=True)
         ]
-        levels.append(sp.kron(sp.block_diag(blocks), spanwise.elevation(stations), format="csr"))
+        chordwise = sp.block_diag([sp.coo_matrix(block) for block in blocks])
+        levels.append(sp.kron(chordwise, spanwise.elevation(stations), format="csr"))
     return levels

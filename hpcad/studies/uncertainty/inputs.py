@@ -39,7 +39,7 @@ class Inputs:
         )
         self.centre = np.array(nominal, float)
         self.centre[self.rows] = self.mean
-        self.root = sp.block_diag([block.root for block in blocks], format="csr")
+        self.root = sp.block_diag([sp.coo_matrix(block.root) for block in blocks], format="csr")
         self.directions = sp.identity(len(nominal), format="csc")[:, self.rows] @ self.root
 
     def __iter__(self) -> Iterator[tuple[Block, slice]]:
