@@ -71,7 +71,7 @@ def _expected_columns(case: Case, mesh: MeshSummary) -> int:
     listed = len(shape.values or shape.bumps or shape.moves)
     usual = round(mesh.nodes ** (1 - 1 / mesh.dimension)) if shape.basis == "points" else 16
     lattice = math.prod(shape.lattice) if shape.lattice else 0
-    return 2 + min(shape.count or listed or lattice or usual, 10**4)
+    return 2 + min(shape.number or listed or lattice or usual, 10**4)
 
 
 def _same_in_every_group(source: MeshSource, groups: Groups) -> Domain:

@@ -119,6 +119,8 @@ def test_damaged_files_are_refused(from_file, tmp_path):
         ({"count": 0}, "at least 1"),
         ({"values": (float("nan"),)}, "finite"),
         ({"count": 4, "values": (0.0,)}, "has 1 numbers, but the shape has 4"),
+        ({"basis": "bezier", "count": (4, 2)}, 'only the basis "ffd" takes a lattice'),
+        ({"count": (4, 2), "lattice": (3, 2)}, "both give the lattice"),
         ({"count": 5, "lattice": (3, 2)}, "give 6 controls"),
         ({"lattice": (3, 2, 2)}, "the mesh is 2D"),
         ({"lattice": (3, 0)}, "positive"),

@@ -137,3 +137,10 @@ def test_a_mutated_file_gives_a_case_or_an_input_error(tmp_path_factory, name, t
     path.write_text(text, encoding="utf-8")
     with contextlib.suppress(InputError):
         assert read_case(path).flow.mach > 0
+
+
+@pytest.mark.parametrize("count", [[4, 2], (4, 2)])
+def test_a_list_as_the_count_is_the_lattice(count):
+    shape = read_case(None, {"shape.basis": "ffd", "shape.count": count}).shape
+    assert shape == read_case(None, {"shape.lattice": [4, 2]}).shape
+    assert read_case(None, {"shape.count": 8}).shape.number == 8

@@ -80,14 +80,14 @@ def _surface_basis(settings: ShapeSettings, motion: VolumeMotion, boxes: Sequenc
     if settings.basis == "ffd":
         return ffd_basis(settings, motion, boxes)
     if settings.basis == "points":
-        return points_basis(settings.count, motion)
+        return points_basis(settings.number, motion)
     return section_basis(settings, motion)
 
 
 def _values(settings: ShapeSettings, count: int) -> Array:
-    if settings.count not in (None, count):
+    if settings.number not in (None, count):
         raise InputError(
-            f"shape.count is {settings.count}, but the other keys of the shape table give {count} "
+            f"shape.count is {settings.number}, but the other keys of the shape table give {count} "
             "controls. Remove shape.count, or make them agree."
         )
     if len(settings.values) not in (0, count):

@@ -49,7 +49,7 @@ def _chosen_box(settings: ShapeSettings, boxes: Sequence[FfdBox]) -> FfdBox | No
                     return box
         remedy = f"use one of {names}" if boxes else "it has none, so use shape.lattice instead"
         raise InputError(f"The mesh has no FFD box {settings.box!r}: {remedy}.")
-    if not boxes or settings.lattice or (settings.count and not settings.moves):
+    if not boxes or settings.lattice or (settings.number and not settings.moves):
         return None
     if len(boxes) > 1:
         raise InputError(f"The mesh has several FFD boxes: set shape.box to one of {names}.")
@@ -68,7 +68,7 @@ def _sizes(settings: ShapeSettings, motion: VolumeMotion) -> tuple[int, ...]:
         return tuple(settings.lattice)
     if settings.moves:
         raise InputError("shape.moves needs a lattice to move: set shape.lattice or shape.box.")
-    count, axes = settings.count or len(settings.values), len(settings.directions) or 1
+    count, axes = settings.number or len(settings.values), len(settings.directions) or 1
     if count % axes:
         raise InputError(
             f"{count} shape controls cannot be shared among {axes} shape.directions: "

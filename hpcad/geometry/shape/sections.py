@@ -46,7 +46,7 @@ def section_basis(settings: ShapeSettings, motion: VolumeMotion) -> ProductBasis
 
 def _counts(settings: ShapeSettings, sides: int, dimension: int) -> tuple[int, int]:
     """The number of functions around a section, and along the span."""
-    count, stations = settings.count or len(settings.values), settings.stations
+    count, stations = settings.number or len(settings.values), settings.stations
     if dimension == 2:
         if stations not in (None, 1):
             raise InputError("shape.stations counts functions along the span: remove it in 2D.")

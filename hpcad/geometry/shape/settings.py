@@ -30,8 +30,8 @@ class ShapeSettings:
     """The point of evaluation, one number per control. Zero if empty."""
     marker: str | tuple[str, ...] = ()
     """The marker or markers of the design surface. All walls if empty."""
-    count: int | None = None
-    """The number of controls."""
+    count: int | tuple[int, ...] | None = None
+    """The number of controls. For `ffd` it may instead be the `lattice`."""
     file: Path | None = None
     """`modes`: a .npy array (nodes, dimension, count), in the mesh file's node order."""
     lattice: tuple[int, ...] = ()
@@ -57,9 +57,16 @@ class ShapeSettings:
         """`marker`, always as a tuple."""
         return (self.marker,) if isinstance(self.marker, str) else tuple(self.marker)
 
+    @property
+    def number(self) -> int | None:
+        """How many controls `count` asks for."""
+        return None if isinstance(self.count, tuple) else self.count
+
     def __post_init__(self) -> None:
         if self.basis not in BASES:
             raise InputError(f"shape.basis is {self.basis!r}: use one of {', '.join(BASES)}.")
+        if isinstance(self.count, tuple | list):
+            self._take_count_as_lattice(tuple(self.count))
         self._check_keys_apply()
         if not all(math.isfinite(value) for value in self.values):
             raise InputError("shape.values must all be finite numbers.")
@@ -70,6 +77,17 @@ class ShapeSettings:
             raise InputError('shape.basis = "modes" needs shape.file, a .npy array of the modes.')
         self._check_lattice()
         self._check_bumps()
+
+    def _take_count_as_lattice(self, points: tuple[int, ...]) -> None:
+        if self.basis != "ffd":
+            raise InputError(
+                f'shape.count is {list(points)}, but only the basis "ffd" takes a lattice: give '
+                f"{self.basis!r} one whole number."
+            )
+        if self.lattice and tuple(self.lattice) != points:
+            raise InputError("shape.count and shape.lattice both give the lattice: remove one.")
+        object.__setattr__(self, "lattice", points)
+        object.__setattr__(self, "count", None)
 
     def _check_keys_apply(self) -> None:
         allowed = {"basis", "values", "marker"} | _KEYS_OF_BASIS[self.basis]
