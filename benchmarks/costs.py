@@ -7,19 +7,33 @@ from pathlib import Path
 import numpy as np
 
 import hpcad
-from benchmarks.measuring import FFD, OUTPUTS, job, pin_to_one_core, reference_case, seconds, table
+from benchmarks.measuring import (
+    FFD,
+    OUTPUTS,
+    ROUNDS,
+    job,
+    pin_to_one_core,
+    reference_case,
+    seconds,
+    table,
+)
+
+
+def one_round(model: hpcad.Model) -> tuple[float, float, float]:
+    point = model.solve()
+    gradient = seconds(lambda: point.gradient("drag"))
+    point = model.solve()  # so that no adjoint is left over
+    hessians = seconds(lambda: (point.gradients(OUTPUTS), point.hessians(OUTPUTS)))
+    return point.seconds["flow"], gradient, hessians
 
 
 def time_rows(case: Path) -> Iterator[tuple[object, ...]]:
     with hpcad.load(case) as model:
-        point = model.solve()
-        flow = point.seconds["flow"]
-        yield "Flow solve", flow, 1.0
-        gradient = seconds(lambda: point.gradient("drag"))
-        yield "Gradient of one output", gradient, gradient / flow
-        point = model.solve()
-        spent = seconds(lambda: (point.gradients(OUTPUTS), point.hessians(OUTPUTS)))
-        yield "Gradients and Hessians of three outputs in Mach and incidence", spent, spent / flow
+        rounds = [one_round(model) for _ in range(ROUNDS)]
+    flow, gradient, hessians = np.min(rounds, axis=0)
+    yield "Flow solve", flow, 1.0
+    yield "Gradient of one output", gradient, gradient / flow
+    yield "Gradients and Hessians of three outputs in Mach and incidence", hessians, hessians / flow
     with hpcad.load(case, FFD) as model:
         point = model.solve()
         adjoints = seconds(lambda: point.gradients(OUTPUTS))
@@ -44,7 +58,9 @@ def main() -> None:
     case = Path(sys.argv[1]) if len(sys.argv) > 1 else reference_case("wing_32k")
     pin_to_one_core()
     table([case.stem, "Seconds", "÷ flow solve"], time_rows(case))
-    peaks = {command: job(command, case)["peak"] for command in ("flow", "hessian")}
+    peaks = {
+        command: job(command, case)["run"]["peak_memory_bytes"] for command in ("flow", "hessian")
+    }
     rows = (
         (f"hpcad.{name}", round(peak / 1e6), peak / peaks["flow"]) for name, peak in peaks.items()
     )

@@ -18,6 +18,8 @@ ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared"
 FFD = {"shape.basis": "ffd", "shape.marker": "wing", "shape.count": 48}
 OUTPUTS = ["drag", "lift", "moment"]
+ROUNDS = 3
+"""Short timings take turns this many times, and the best of each counts."""
 
 
 def reference_case(name: str) -> Path:
@@ -49,20 +51,19 @@ def job(
     ranks: int = 1,
     env: Mapping[str, str] | None = None,
 ) -> dict[str, Any]:
-    """Run a command as a user would. Its result.json, plus `wall` seconds and `peak` bytes."""
+    """Run a command as a user would. Its result.json, plus its `wall` seconds."""
     with tempfile.TemporaryDirectory() as folder:
         words = ["-m", f"hpcad.{command}", case, "-o", folder, *arguments]
         start = time.perf_counter()
-        process = subprocess.Popen(
+        process = subprocess.run(
             spawn.launch_command(ranks, words),
             env=spawn.launch_environment(ranks, env),
             stdout=subprocess.DEVNULL,
         )
-        _, status, usage = os.wait4(process.pid, 0)
-        if status:
+        if process.returncode:
             sys.exit(f"hpcad.{command} failed on {case}.")
-        measured = {"wall": time.perf_counter() - start, "peak": usage.ru_maxrss * 1024}
-        return dict(json.loads(Path(folder, "result.json").read_text()), **measured)
+        wall = time.perf_counter() - start
+        return dict(json.loads(Path(folder, "result.json").read_text()), wall=wall)
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

@@ -2,30 +2,63 @@
 
 from concurrent.futures import ThreadPoolExecutor
 
-from benchmarks.measuring import job, reference_case, table
+from benchmarks.measuring import FFD, ROUNDS, job, reference_case, table
+
+Seconds = dict[str, float]
 
 
-def main() -> None:
-    def run(ranks: int, groups: int) -> dict[str, float]:
-        quiet = ("--set", "output.fields=false", "output.plots=false")
-        result = job("hessian", reference_case("wing_32k"), "--groups", groups, *quiet, ranks=ranks)
-        return dict(result["seconds"])
+def run(ranks: int, *arguments: object) -> Seconds:
+    quiet = ("--set", "output.fields=false", "output.plots=false")
+    result = job("hessian", reference_case("wing_32k"), *quiet, *arguments, ranks=ranks)
+    return dict(result["seconds"])
 
-    by_domains, by_groups, alone = run(2, 1), run(2, 2), run(1, 1)
+
+def side_by_side() -> Seconds:
     with ThreadPoolExecutor(2) as pool:
-        pair = list(pool.map(run, (1, 1), (1, 1)))
-    runs = {
-        "One rank": alone,
-        "Two ranks, by domains": by_domains,
-        "Two ranks, by groups": by_groups,
-        "Two one-rank jobs side by side, per job": {
-            key: (pair[0][key] + pair[1][key]) / 4 for key in alone
-        },
+        first, second = pool.map(run, (1, 1))
+    return {key: (first[key] + second[key]) / 4 for key in first}
+
+
+def compare() -> None:
+    ways = {
+        "One rank": lambda: run(1),
+        "Two ranks, by domains": lambda: run(2, "--groups", 1),
+        "Two ranks, by groups": lambda: run(2, "--groups", 2),
+        "Two one-rank jobs side by side, halved": side_by_side,
     }
+    rounds = [{name: way() for name, way in ways.items()} for _ in range(ROUNDS)]
+    best = {name: min((r[name] for r in rounds), key=lambda s: s["total"]) for name in ways}
     table(
         ["wing_32k", "Flow, s", "Derivatives, s", "Times as fast"],
         (
-            (name, s["flow"], s["total"] - s["flow"], alone["total"] / s["total"])
+            (name, s["flow"], s["total"] - s["flow"], best["One rank"]["total"] / s["total"])
+            for name, s in best.items()
+        ),
+    )
+
+
+def fifty_controls() -> None:
+    shape = ("--set", *(f"{key}={value}" for key, value in FFD.items()))
+    runs = {
+        "One rank": run(1, *shape),
+        "Two ranks, by domains": run(2, "--groups", 1, *shape),
+        "Two ranks, by groups": run(2, "--groups", 2, *shape),
+    }
+    table(
+        ["50 controls", "Seconds", "Times as fast", "÷ its flow solve", "Central differences, s"],
+        (
+            (
+                name,
+                s["total"],
+                runs["One rank"]["total"] / s["total"],
+                s["total"] / s["flow"],
+                round(100 * (s["flow"] + s["gradient"])),  # each needs a flow and its adjoints
+            )
             for name, s in runs.items()
         ),
     )
+
+
+def main() -> None:
+    compare()
+    fifty_controls()

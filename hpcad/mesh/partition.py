@@ -52,7 +52,8 @@ def assign_owners(graph: sp.csr_matrix, ranks: int) -> Indices:
     import pymetis
 
     adjacency = pymetis.CSRAdjacency(graph.indptr.astype(np.int64), graph.indices.astype(np.int64))
-    return np.asarray(pymetis.part_graph(ranks, adjacency=adjacency)[1])
+    work = np.diff(graph.indptr).astype(np.int64)  # a node costs as much as it has edges
+    return np.asarray(pymetis.part_graph(ranks, adjacency=adjacency, vweights=work)[1])
 
 
 def split(mesh: Mesh, ranks: int, owner: Indices | None = None) -> Iterator[Part]:
