@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import scipy.sparse as sp
 
 from hpcad.arrays import Indices
 from hpcad.loops import Field, Map, Set, constant
@@ -58,16 +59,14 @@ class Grid:
 
     def edges_of(self, cells: Cells) -> tuple[tuple[Map, ...], Field]:
         """A map to each edge of the cells, and +1 where it runs as in the reference cell, or -1."""
-        rows = self.nodes.rows
-        keys = self.edge_nodes[:, 0].astype(np.int64) * rows + self.edge_nodes[:, 1]
-        order = np.append(np.argsort(keys), len(keys)).astype(np.int32)
-        keys = keys[order[:-1]]
         first, second = cell_edges(cells.kind, cells.nodes)
-        low = np.minimum(first, second)
-        found = order[
-            np.searchsorted(keys, low.astype(np.int64) * rows + np.maximum(first, second))
-        ]
-        found[low >= self.nodes.size] = self.edges.size
+        found = np.full(first.shape, self.edges.size, np.int32)
+        if found.size:  # one is added to the edges' numbers, since an absent entry reads as zero
+            numbers = np.arange(1, self.edges.size + 1, dtype=np.int32)
+            lookup = sp.csr_matrix((numbers, tuple(self.edge_nodes.T)), (self.nodes.rows,) * 2)
+            low, high = np.minimum(first, second), np.maximum(first, second)
+            entries = np.asarray(lookup[low.ravel(), high.ravel()]).reshape(found.shape)
+            np.subtract(entries, 1, out=found, where=entries > 0)
         signs = constant(cells.set, np.where(first < second, 1.0, -1.0))
         return self._maps(cells.set, self.edges, found), signs
 

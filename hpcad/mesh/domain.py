@@ -7,7 +7,7 @@ from mpi4py import MPI
 
 from hpcad.arrays import Array, Indices
 from hpcad.mesh.mesh import Mesh
-from hpcad.mesh.partition import Part, cell_edges, split
+from hpcad.mesh.partition import Part, split, upper_graph
 from hpcad.parallel.collective import Comm, idle_barrier
 from hpcad.parallel.halo import Halo
 
@@ -42,14 +42,8 @@ class Domain:
     @cached_property
     def edges(self) -> Indices:
         """(edges, 2): the local nodes of each edge with an owned end, lower first, sorted."""
-        size, keys = self.halo.size, []
-        for kind, cells in self.part.cells.items():
-            i, j = cell_edges(kind, cells)
-            low, high = np.minimum(i, j).astype(np.int64), np.maximum(i, j)
-            keys.append((low * size + high)[low < self.owned])
-        return np.stack(np.divmod(np.unique(np.concatenate(keys)), max(size, 1)), 1).astype(
-            np.int32
-        )
+        upper = upper_graph(self.halo.size, self.part.cells)[: self.owned].tocoo()
+        return np.stack([upper.row, upper.col], axis=1).astype(np.int32)
 
     def marker_nodes(self, name: str) -> Indices:
         """The owned nodes of one marker, sorted."""

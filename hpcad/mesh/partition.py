@@ -35,12 +35,19 @@ def cell_edges(kind: str, cells: Indices) -> tuple[Indices, Indices]:
     return cells[:, first], cells[:, second]
 
 
-def node_graph(nodes: int, cells: Connectivity) -> sp.csr_matrix:
-    """The symmetric adjacency matrix of the edges."""
+def upper_graph(nodes: int, cells: Connectivity) -> sp.csr_matrix:
+    """Each edge once, in the row of its lower node. Unlike a sort, this takes linear time."""
     graph = sp.csr_matrix((nodes, nodes), dtype=bool)
     for kind, block in cells.items():
         i, j = (end.ravel() for end in cell_edges(kind, block.astype(np.int32)))
-        graph = graph + sp.csr_matrix((np.ones(len(i), bool), (i, j)), shape=graph.shape)
+        ends = np.minimum(i, j), np.maximum(i, j)
+        graph = graph + sp.csr_matrix((np.ones(len(i), bool), ends), shape=graph.shape)
+    return graph.sorted_indices()
+
+
+def node_graph(nodes: int, cells: Connectivity) -> sp.csr_matrix:
+    """The symmetric adjacency matrix of the edges."""
+    graph = upper_graph(nodes, cells)
     return (graph + graph.T).tocsr()
 
 
