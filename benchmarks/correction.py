@@ -56,7 +56,3 @@ def row(model: hpcad.Model, truth: list[float]) -> str:
 def main() -> None:
     compare("NACA 0012", AEROFOIL, naca_mesh("0012", 0.5), naca_mesh("0012", 2.0))
     compare("Bump", BUMP, generate.bump_channel((54, 18)), generate.bump_channel((216, 72)))
-
-
-if __name__ == "__main__":
-    main()

@@ -125,8 +125,8 @@ def plot(path: Path, runs: dict[str, dict[str, list[Row]]]) -> None:
 
 
 def main() -> None:
-    """Run directly, it takes the names of some cases: curve_fit, nozzle or aerofoil."""
-    chosen = sys.argv[1:] if __name__ == "__main__" else []
+    """It takes the names of some cases: curve_fit, nozzle or aerofoil."""
+    chosen = sys.argv[1:]
     for build in (curve_fit, nozzle, aerofoil):
         if chosen and build.__name__ not in chosen:
             continue
@@ -134,7 +134,3 @@ def main() -> None:
             compare(build)
         else:
             print(f"{build.__name__}: skipped, for it needs rae2822.dat in ../shared/meshes")
-
-
-if __name__ == "__main__":
-    main()

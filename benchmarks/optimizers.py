@@ -70,7 +70,7 @@ def inverse(name: str, optimality: float) -> None:
 
 def main() -> None:
     """Run directly, it takes the names of some cases: nozzle, aerofoil or drag."""
-    chosen = (__name__ == "__main__" and sys.argv[1:]) or ["nozzle", "aerofoil", "drag"]
+    chosen = sys.argv[1:] or ["nozzle", "aerofoil", "drag"]
     if "nozzle" in chosen:
         inverse("nozzle", 1e-5)
     if "aerofoil" in chosen and design_cases.RAE2822.exists():
@@ -80,7 +80,3 @@ def main() -> None:
     if "drag" in chosen:
         case = design_cases.ROOT / "meshes" / "naca0012_design.toml"
         compare("drag", hpcad.load(case, {"mesh.resolution": 0.5}), 3e-3)
-
-
-if __name__ == "__main__":
-    main()

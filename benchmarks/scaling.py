@@ -5,10 +5,9 @@ import sys
 import tempfile
 from pathlib import Path
 
+from benchmarks.measuring import ROOT, reference_case
 from hpcad.parallel.spawn import run_job
 
-ROOT = Path(__file__).resolve().parents[1]
-CASE = ROOT / "meshes" / "wing.toml"
 RANKS = (1, 4, 16, 64)
 MIB = 2**20
 
@@ -27,7 +26,7 @@ def count_on_these_ranks(case: str, partitions: str, output: str) -> None:
     world, imported = MPI.COMM_WORLD, resident.resident_memory()
     guess = Path(partitions, "flow.h5")
     with hpcad.load(case, {"mesh.partitions": partitions}, groups=1) as model:
-        set_up, effort = launch.peak_memory(), model.problem.solver.effort
+        effort = model.problem.solver.effort
         point = model.solve(start=guess if guess.exists() else None)
         if world.size == 1:
             model.save(guess, point)
@@ -35,10 +34,10 @@ def count_on_these_ranks(case: str, partitions: str, output: str) -> None:
         point.tangents([1.0, 0.0], ["mach", "alpha"])
         *sent, iterations = np.array([*astuple(traffic), effort.iterations]) - before
         ghosts = model.domain.halo.size - model.domain.owned
-        sizes = [imported, set_up, launch.peak_memory()]
+        sizes = [imported, launch.peak_memory()]
         rows = world.gather([*(np.array(sent) / iterations), ghosts, *sizes])
         if rows:
-            keys = ["messages", "bytes", "reductions", "ghosts", "imported", "set_up", "peak"]
+            keys = ["messages", "bytes", "reductions", "ghosts", "imported", "peak"]
             found = dict(zip(keys, np.array(rows, float).T.tolist(), strict=True))
             mesh = {"nodes": model.mesh.nodes, "dimension": model.mesh.dimension}
             Path(output).write_text(json.dumps({**found, **mesh, "iterations": int(iterations)}))
@@ -46,7 +45,7 @@ def count_on_these_ranks(case: str, partitions: str, output: str) -> None:
 
 def measure(case: Path, ranks: int, folder: str) -> dict:
     output = Path(folder, f"{ranks}.json")
-    words = ["-m", "benchmarks.scaling", "--count", case, folder, output]
+    words = ["-m", "benchmarks.scaling", case, folder, output]
     job = run_job(ranks, *words, timeout=3600, cwd=ROOT)
     if job.returncode:
         raise RuntimeError(job.stdout + job.stderr)
@@ -61,11 +60,11 @@ def show_counts(case: Path) -> None:
     print(f"{case.name}: a lone tangent solve; each count is a rank's mean, then (the model's)")
     print(
         "ranks  iterations        ghosts    messages/it        kB/it  reductions/it"
-        "  MiB: imports  set-up on 0  peak on 0  median peak"
+        "  MiB: imports  first run on 0  peak on 0  median peak"
     )
     with tempfile.TemporaryDirectory() as folder:
         for ranks in RANKS:
-            found = measure(case, ranks, folder)
+            first, found = (measure(case, ranks, folder) for _ in "12")  # it saves the partition
             model = Domains(found["nodes"], found["dimension"], ranks)
             pairs = [
                 (found["iterations"], model.iterations),
@@ -75,7 +74,7 @@ def show_counts(case: Path) -> None:
             ]
             counts = [f"{a:.0f} ({b:.0f})" for a, b in pairs]
             counts.append(f"{mean(found['reductions']):.1f} ({model.reductions:.1f})")
-            sizes = [median(found["imported"]), found["set_up"][0], found["peak"][0]]
+            sizes = [median(found["imported"]), first["peak"][0], found["peak"][0]]
             sizes.append(median(found["peak"]))
             cells = [*(f"{c:>13}" for c in counts), *(f"{size / MIB:12.0f}" for size in sizes)]
             print(f"{ranks:>5}", *cells, flush=True)
@@ -97,13 +96,11 @@ def show_model() -> None:
         )
 
 
-def main(case: Path = CASE) -> None:
-    show_counts(case)
+def main() -> None:
+    """It takes the path of another case."""
+    show_counts(Path(sys.argv[1]).resolve() if len(sys.argv) > 1 else reference_case("wing_32k"))
     show_model()
 
 
 if __name__ == "__main__":
-    if sys.argv[1:2] == ["--count"]:
-        count_on_these_ranks(*sys.argv[2:])
-    else:
-        main(*(Path(word).resolve() for word in sys.argv[1:]))
+    count_on_these_ranks(*sys.argv[1:])

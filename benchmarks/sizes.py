@@ -31,7 +31,7 @@ gradients, hessians = point.gradients(names), point.hessians(names)
 spent = clock() - solved
 print(json.dumps({
     "Nodes": model.domain.total_nodes,
-    "Peak memory, MB": peak_memory() / 1e6,
+    "Peak memory, MB": round(peak_memory() / 1e6),
     "Set-up, s": ready - start,
     "Flow, s": solved - ready,
     "Newton steps": point.steps,

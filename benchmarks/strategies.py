@@ -90,7 +90,3 @@ def main() -> None:
         print(f"{count:>8}", *(f"{costs[method][row]:8.2f}" for method in METHODS))
     plot(costs, split)
     print(f"The plot is {FIGURE}")
-
-
-if __name__ == "__main__":
-    main()
