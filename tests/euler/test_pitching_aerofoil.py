@@ -48,3 +48,20 @@ def test_lift_loop_and_taylor_rates_of_mean_drag(shared, tmp_path):
     np.testing.assert_allclose(rates[-1], [2, 3], atol=0.15)
     assert 0.095 < amplitude < 0.115
     assert 15 < lag < 30
+
+
+@pytest.mark.slow
+def test_derivatives_in_alpha_match_differences_beside_the_kink(shared, tmp_path):
+    case = tmp_path / "naca64a010.toml"
+    case.write_text(CASE.format(mesh=shared / "meshes" / "mesh_NACA64A010_inv.su2"))
+    problem, alpha, h = hpcad.load(case).unsteady(), 0.1, 1e-3
+    names = ["alpha", "mach", "pitch_amplitude", "reduced_frequency"]
+    below, run, above = (problem.solve(alpha=alpha + move) for move in (-h, 0.0, h))
+
+    slope = (above.value("drag") - below.value("drag")) / (2 * h)
+    column = (above.gradient("drag", names) - below.gradient("drag", names)) / (2 * h)
+    exact = run.hessian("drag", names)[0]
+    print(f"relative errors of the Hessian's column {column / exact - 1}")
+
+    np.testing.assert_allclose(run.gradient("drag", names)[0], slope, rtol=1e-5)
+    np.testing.assert_allclose(exact, column, rtol=1e-3)
