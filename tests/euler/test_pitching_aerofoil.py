@@ -19,10 +19,15 @@ controls = ["mach", "alpha", "pitch_amplitude", "reduced_frequency"]
 """
 
 
+@pytest.fixture
+def case(shared, tmp_path):
+    path = tmp_path / "naca64a010.toml"
+    path.write_text(CASE.format(mesh=shared / "meshes" / "mesh_NACA64A010_inv.su2"))
+    return path
+
+
 @pytest.mark.slow
-def test_lift_loop_and_taylor_rates_of_mean_drag(shared, tmp_path):
-    case = tmp_path / "naca64a010.toml"
-    case.write_text(CASE.format(mesh=shared / "meshes" / "mesh_NACA64A010_inv.su2"))
+def test_lift_loop_and_taylor_rates_of_mean_drag(case, tmp_path):
     assert run_command("hessian", [str(case), "-o", str(tmp_path)]) == 0
     result = hpcad.read_result(tmp_path)
     drag, names = result["outputs"]["drag"], result["controls"]
@@ -51,9 +56,7 @@ def test_lift_loop_and_taylor_rates_of_mean_drag(shared, tmp_path):
 
 
 @pytest.mark.slow
-def test_derivatives_in_alpha_match_differences_beside_the_kink(shared, tmp_path):
-    case = tmp_path / "naca64a010.toml"
-    case.write_text(CASE.format(mesh=shared / "meshes" / "mesh_NACA64A010_inv.su2"))
+def test_derivatives_in_alpha_match_differences_beside_the_kink(case):
     problem, alpha, h = hpcad.load(case).unsteady(), 0.1, 1e-3
     names = ["alpha", "mach", "pitch_amplitude", "reduced_frequency"]
     below, run, above = (problem.solve(alpha=alpha + move) for move in (-h, 0.0, h))
